@@ -1,0 +1,192 @@
+//! One expression engine for every language.
+//!
+//! A front end reads a [`Syntax`], which has names and spans. Resolving it in a [`Scope`] gives an
+//! [`Expr`] over state variables, with its constants folded, and that compiles to a [`Program`].
+
+mod definitions;
+pub mod formula;
+mod operator;
+mod program;
+mod reader;
+mod syntax;
+
+use std::{collections::BTreeSet, sync::Arc};
+
+pub use definitions::{Definition, Definitions, Overrides};
+pub use operator::{Binary, Unary};
+pub use program::Program;
+pub(crate) use reader::expression_reader;
+pub use syntax::{Form, Scope, Syntax, Value};
+
+crate::id::index_type! {
+    /// One of the whole numbers that make up a state.
+    VariableId
+}
+
+/// A function of the state. Conditions are 0 or 1; an undefined value is NaN and spreads.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Expr {
+    Number(f64),
+    Variable(VariableId),
+    /// The entry of a table that a variable points at.
+    Lookup(VariableId, Arc<[f64]>),
+    Time,
+    Unary(Unary, Box<Expr>),
+    /// Operators applied from left to right, so that a long sum is not a deep tree.
+    Chain(Box<Expr>, Vec<(Binary, Expr)>),
+    If(Box<[Expr; 3]>),
+}
+
+impl Expr {
+    pub const FALSE: Self = Self::Number(0.0);
+    pub const TRUE: Self = Self::Number(1.0);
+
+    pub fn constant(&self) -> Option<f64> {
+        match self {
+            Self::Number(value) => Some(*value),
+            _ => None,
+        }
+    }
+
+    pub fn unary(self, operator: Unary) -> Self {
+        match self {
+            Self::Number(value) => Self::Number(operator.apply(value)),
+            operand => Self::Unary(operator, Box::new(operand)),
+        }
+    }
+
+    pub fn binary(self, operator: Binary, right: impl Into<Self>) -> Self {
+        use Binary::{Add, And, Divide, Multiply, Or, Subtract};
+        match (self, operator, right.into()) {
+            (Self::Number(left), _, Self::Number(right)) => Self::Number(operator.apply(left, right)),
+            (Self::Number(0.0), And, _) => Self::FALSE,
+            (Self::Number(0.0), Add, other)
+            | (Self::Number(1.0), Multiply, other)
+            | (other, Add | Subtract, Self::Number(0.0))
+            | (other, Multiply | Divide, Self::Number(1.0)) => other,
+            (Self::Number(1.0), And, other)
+            | (other, And, Self::Number(1.0))
+            | (Self::Number(0.0), Or, other)
+            | (other, Or, Self::Number(0.0))
+                if other.is_condition() =>
+            {
+                other
+            }
+            (Self::Chain(first, mut rest), _, right) => {
+                rest.push((operator, right));
+                Self::Chain(first, rest)
+            }
+            (left, _, right) => Self::Chain(Box::new(left), vec![(operator, right)]),
+        }
+    }
+
+    pub fn choose(condition: Self, then: Self, otherwise: Self) -> Self {
+        match condition.constant() {
+            Some(0.0) => otherwise,
+            Some(value) if value.is_nan() => condition,
+            Some(_) => then,
+            None => Self::If(Box::new([condition, then, otherwise])),
+        }
+    }
+
+    pub fn sum(terms: impl IntoIterator<Item = Self>) -> Self {
+        terms.into_iter().fold(Self::Number(0.0), |sum, term| sum + term)
+    }
+
+    pub fn all(conditions: impl IntoIterator<Item = Self>) -> Self {
+        conditions.into_iter().fold(Self::TRUE, |all, next| all.binary(Binary::And, next))
+    }
+
+    pub fn any(conditions: impl IntoIterator<Item = Self>) -> Self {
+        conditions.into_iter().fold(Self::FALSE, |any, next| any.binary(Binary::Or, next))
+    }
+
+    /// Whether the value is always 0 or 1.
+    pub fn is_condition(&self) -> bool {
+        match self {
+            Self::Unary(operator, _) => *operator == Unary::Not,
+            Self::Chain(_, rest) => rest.last().is_some_and(|(operator, _)| operator.gives_truth()),
+            _ => false,
+        }
+    }
+
+    /// Calls `visit` on every node, with its depth.
+    fn walk(&self, depth: usize, visit: &mut impl FnMut(&Self, usize)) {
+        visit(self, depth);
+        match self {
+            Self::Number(_) | Self::Variable(_) | Self::Lookup(..) | Self::Time => {}
+            Self::Unary(_, operand) => operand.walk(depth + 1, visit),
+            Self::Chain(first, rest) => {
+                first.walk(depth + 1, visit);
+                rest.iter().for_each(|(_, operand)| operand.walk(depth + 1, visit));
+            }
+            Self::If(parts) => parts.iter().for_each(|part| part.walk(depth + 1, visit)),
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        let mut size = 0;
+        self.walk(0, &mut |_, _| size += 1);
+        size
+    }
+
+    /// The variables that the value depends on.
+    pub fn variables(&self) -> BTreeSet<VariableId> {
+        let mut variables = BTreeSet::new();
+        self.walk(0, &mut |node, _| {
+            if let Self::Variable(variable) | Self::Lookup(variable, _) = node {
+                variables.insert(*variable);
+            }
+        });
+        variables
+    }
+
+    pub fn depends_on_time(&self) -> bool {
+        let mut found = false;
+        self.walk(0, &mut |node, _| found |= *node == Self::Time);
+        found
+    }
+
+    /// Replaces each variable, and folds what becomes constant.
+    pub fn substitute(&self, replace: &mut impl FnMut(VariableId) -> Self) -> Self {
+        match self {
+            Self::Variable(variable) => replace(*variable),
+            Self::Number(_) | Self::Lookup(..) | Self::Time => self.clone(),
+            Self::Unary(operator, operand) => operand.substitute(replace).unary(*operator),
+            Self::Chain(first, rest) => {
+                let first = first.substitute(replace);
+                rest.iter().fold(first, |left, (operator, right)| left.binary(*operator, right.substitute(replace)))
+            }
+            Self::If(parts) => {
+                let [condition, then, otherwise] = parts.each_ref().map(|part| part.substitute(replace));
+                Self::choose(condition, then, otherwise)
+            }
+        }
+    }
+}
+
+impl From<f64> for Expr {
+    fn from(value: f64) -> Self {
+        Self::Number(value)
+    }
+}
+
+impl From<VariableId> for Expr {
+    fn from(variable: VariableId) -> Self {
+        Self::Variable(variable)
+    }
+}
+
+macro_rules! arithmetic {
+    ($($trait:ident $method:ident $operator:ident),*) => {$(
+        impl<T: Into<Expr>> std::ops::$trait<T> for Expr {
+            type Output = Expr;
+
+            fn $method(self, right: T) -> Expr {
+                self.binary(Binary::$operator, right)
+            }
+        }
+    )*};
+}
+
+arithmetic!(Add add Add, Sub sub Subtract, Mul mul Multiply, Div div Divide);

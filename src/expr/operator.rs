@@ -1,0 +1,127 @@
+//! What each operator and built-in function computes.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unary {
+    Negate,
+    Not,
+    Floor,
+    Ceil,
+    Truncate,
+    Round,
+    Abs,
+    Sqrt,
+    Exp,
+    Log,
+    Log10,
+    Sin,
+    Cos,
+    Tan,
+    Tanh,
+}
+
+impl Unary {
+    pub const FUNCTIONS: [(&str, Self); 15] = [
+        ("floor", Self::Floor),
+        ("ceil", Self::Ceil),
+        ("trunc", Self::Truncate),
+        ("round", Self::Round),
+        ("fabs", Self::Abs),
+        ("abs", Self::Abs),
+        ("sqrt", Self::Sqrt),
+        ("exp", Self::Exp),
+        ("log", Self::Log),
+        ("ln", Self::Log),
+        ("log10", Self::Log10),
+        ("sin", Self::Sin),
+        ("cos", Self::Cos),
+        ("tan", Self::Tan),
+        ("tanh", Self::Tanh),
+    ];
+
+    #[inline]
+    pub fn apply(self, x: f64) -> f64 {
+        match self {
+            Self::Negate => -x,
+            Self::Not => Binary::Equal.apply(x, 0.0),
+            Self::Floor => x.floor(),
+            Self::Ceil => x.ceil(),
+            Self::Truncate => x.trunc(),
+            Self::Round => x.round(),
+            Self::Abs => x.abs(),
+            Self::Sqrt => x.sqrt(),
+            Self::Exp => x.exp(),
+            Self::Log => x.ln(),
+            Self::Log10 => x.log10(),
+            Self::Sin => x.sin(),
+            Self::Cos => x.cos(),
+            Self::Tan => x.tan(),
+            Self::Tanh => x.tanh(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    /// Division of whole numbers as in C: toward zero, and undefined by zero.
+    Quotient,
+    Remainder,
+    Power,
+    Min,
+    Max,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
+    And,
+    Or,
+}
+
+impl Binary {
+    pub const FUNCTIONS: [(&str, Self); 6] = [
+        ("min", Self::Min),
+        ("max", Self::Max),
+        ("fmin", Self::Min),
+        ("fmax", Self::Max),
+        ("pow", Self::Power),
+        ("fmod", Self::Remainder),
+    ];
+
+    pub fn gives_truth(self) -> bool {
+        use Binary::*;
+        matches!(self, Less | AtMost | Greater | AtLeast | Equal | Unequal | And | Or)
+    }
+
+    #[inline]
+    pub fn apply(self, x: f64, y: f64) -> f64 {
+        // A comparison must not turn an undefined value into a plain "no".
+        let defined = |value: f64| if x.is_nan() || y.is_nan() { f64::NAN } else { value };
+        let truth = |holds: bool| defined(f64::from(holds));
+        match self {
+            Self::Add => x + y,
+            Self::Subtract => x - y,
+            Self::Multiply => x * y,
+            Self::Divide => x / y,
+            Self::Quotient if y == 0.0 => f64::NAN,
+            Self::Quotient => (x / y).trunc(),
+            Self::Remainder => x % y,
+            Self::Power => x.powf(y),
+            Self::Min => defined(x.min(y)),
+            Self::Max => defined(x.max(y)),
+            Self::Less => truth(x < y),
+            Self::AtMost => truth(x <= y),
+            Self::Greater => truth(x > y),
+            Self::AtLeast => truth(x >= y),
+            Self::Equal => truth(x == y),
+            Self::Unequal => truth(x != y),
+            Self::And if x == 0.0 => 0.0,
+            Self::Or if x.abs() > 0.0 => 1.0,
+            Self::And | Self::Or => truth(y != 0.0),
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! From the pairs of grammars/expression.pest to [`Syntax`](super::Syntax).
+
+/// Defines `fn expression(pair, locator) -> Result<Syntax>` for the `Rule` in scope.
+///
+/// pest generates a separate `Rule` type for each language, so this cannot be a function.
+/// `$special` reads the language's `special_operand`: `fn(pair, locator, depth) -> Result<Form>`.
+macro_rules! expression_reader {
+    () => {
+        $crate::expr::expression_reader!(|_, _, _| unreachable!("the grammar has no special operands"));
+    };
+    ($special:expr) => {
+        use expression_reader::*;
+
+        mod expression_reader {
+            use std::sync::LazyLock;
+
+            use pest::{
+                iterators::Pair,
+                pratt_parser::{Assoc::Left, Op, PrattParser},
+            };
+            use $crate::{
+                expr::{Binary, Form, Syntax, Unary},
+                source::{
+                    Result,
+                    grammar::{Locator, Parts, too_deep},
+                },
+            };
+
+            use super::Rule;
+
+            static PRECEDENCE: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
+                let infix = |rule| Op::infix(rule, Left);
+                PrattParser::new()
+                    .op(Op::postfix(Rule::conditional))
+                    .op(infix(Rule::op_or))
+                    .op(infix(Rule::op_and))
+                    .op(infix(Rule::op_equal) | infix(Rule::op_unequal))
+                    .op(infix(Rule::op_less)
+                        | infix(Rule::op_at_most)
+                        | infix(Rule::op_greater)
+                        | infix(Rule::op_at_least))
+                    .op(infix(Rule::op_add) | infix(Rule::op_subtract))
+                    .op(infix(Rule::op_multiply) | infix(Rule::op_divide) | infix(Rule::op_remainder))
+                    .op(Op::prefix(Rule::op_negate) | Op::prefix(Rule::op_not))
+                    .op(infix(Rule::op_power))
+            });
+
+            pub fn expression(pair: Pair<'_, Rule>, locator: &Locator) -> Result<Syntax> {
+                nested_expression(pair, locator, 0)
+            }
+
+            pub fn nested_expression(pair: Pair<'_, Rule>, locator: &Locator, depth: usize) -> Result<Syntax> {
+                let depth = locator.deeper(&pair, depth)?;
+                let span = locator.span(&pair);
+                let parts: Vec<_> = Parts::of(pair).collect();
+                // The Pratt parser recurses once for each sign that is still open.
+                let mut open_signs = 0;
+                for part in &parts {
+                    match part.as_rule() {
+                        Rule::op_negate | Rule::op_not => open_signs += 1,
+                        rule if binary(rule).is_some_and(|operator| operator != Binary::Power) => open_signs = 0,
+                        _ => {}
+                    }
+                    if depth + open_signs > $crate::limits::NESTING {
+                        return Err(too_deep(&span).into());
+                    }
+                }
+                let mut syntax = PRECEDENCE
+                    .map_primary(|pair| operand(pair, locator, depth))
+                    .map_prefix(|sign, operand| {
+                        let operand: Syntax = operand?;
+                        let operator = if sign.as_rule() == Rule::op_not { Unary::Not } else { Unary::Negate };
+                        let span = locator.span(&sign).to(&operand.span);
+                        Ok(Syntax { span, form: Form::Unary(operator, Box::new(operand)) })
+                    })
+                    .map_infix(|left, operator, right| {
+                        let operator = binary(operator.as_rule()).expect("every infix rule has an operator");
+                        Ok(left?.binary(operator, right?))
+                    })
+                    .map_postfix(|condition, branches| {
+                        let [then, otherwise] =
+                            expressions(branches, locator, depth)?.try_into().expect("two branches");
+                        Ok(Syntax { span: span.clone(), form: Form::If(Box::new([condition?, then, otherwise])) })
+                    })
+                    .parse(parts.into_iter())?;
+                if !matches!(syntax.form, Form::Number(_)) {
+                    syntax.span = span;
+                }
+                Ok(syntax)
+            }
+
+            pub fn expressions(pair: Pair<'_, Rule>, locator: &Locator, depth: usize) -> Result<Vec<Syntax>> {
+                let children = pair.into_inner().filter(|child| child.as_rule() == Rule::expression);
+                children.map(|child| nested_expression(child, locator, depth)).collect()
+            }
+
+            pub fn operand(pair: Pair<'_, Rule>, locator: &Locator, depth: usize) -> Result<Syntax> {
+                let span = locator.span(&pair);
+                let form = match pair.as_rule() {
+                    Rule::expression => return nested_expression(pair, locator, depth),
+                    Rule::number => Form::Number(pair.as_str().parse().expect("the grammar's numbers are Rust's")),
+                    Rule::name => Form::Name(locator.name(&pair)),
+                    Rule::call => {
+                        let function = locator.name(&Parts::of(pair.clone()).required());
+                        Form::Call(function, expressions(pair, locator, depth)?)
+                    }
+                    Rule::if_expression => {
+                        Form::If(Box::new(expressions(pair, locator, depth)?.try_into().expect("three parts")))
+                    }
+                    _ => {
+                        let special: fn(Pair<'_, Rule>, &Locator, usize) -> Result<Form> = $special;
+                        special(pair, locator, depth)?
+                    }
+                };
+                Ok(Syntax { form, span })
+            }
+
+            fn binary(rule: Rule) -> Option<Binary> {
+                Some(match rule {
+                    Rule::op_or => Binary::Or,
+                    Rule::op_and => Binary::And,
+                    Rule::op_equal => Binary::Equal,
+                    Rule::op_unequal => Binary::Unequal,
+                    Rule::op_less => Binary::Less,
+                    Rule::op_at_most => Binary::AtMost,
+                    Rule::op_greater => Binary::Greater,
+                    Rule::op_at_least => Binary::AtLeast,
+                    Rule::op_add => Binary::Add,
+                    Rule::op_subtract => Binary::Subtract,
+                    Rule::op_multiply => Binary::Multiply,
+                    Rule::op_divide => Binary::Divide,
+                    Rule::op_remainder => Binary::Remainder,
+                    Rule::op_power => Binary::Power,
+                    _ => return None,
+                })
+            }
+        }
+    };
+}
+
+pub(crate) use expression_reader;

@@ -1,0 +1,69 @@
+//! PEPA, lowered to a cooperation tree.
+
+mod compose;
+mod names;
+mod parse;
+mod sequential;
+mod syntax;
+
+use names::{IMMEDIATE, Outer, PASSIVE, Processes};
+pub use parse::parse;
+use sequential::Sequential;
+
+use super::{FrontEnd, Lowered, Settings};
+use crate::{
+    expr::{Definitions, Expr, VariableId},
+    source::{Diagnostic, Error, Result},
+    system::{Population, cooperation::Cooperation},
+};
+
+impl FrontEnd for syntax::Model {
+    fn lower(&self, settings: &Settings<'_>) -> Result<Lowered> {
+        let processes = Processes::new(self)?;
+        let outer = Outer { processes: &processes, overrides: settings.overrides, supplied: Default::default() };
+        let values = Definitions::new(&self.values, settings.overrides, outer)?;
+        let mut sequential = Sequential::new(&processes, &values, self.system.span.source.text.len());
+        let mut warnings = Vec::new();
+        let tree = compose::compose(&self.system, settings.watched, &mut sequential, &mut warnings)?;
+        let (signature, automata) = (sequential.signature.clone(), std::mem::take(&mut sequential.automata));
+        let mut system = Cooperation::new(signature, tree, automata, settings.aggregate)?;
+
+        for number in processes.unused() {
+            let name = processes.name(number).expect("only definitions go unused");
+            warnings.push(name.span.error(format!("the process `{name}` is never used")));
+            if processes.is_sequential(number) {
+                warnings.extend(as_warning(
+                    processes.find(name).and_then(|it| sequential.offers(it, &name.span)).err().as_ref(),
+                ));
+            }
+        }
+        for (name, fault) in values.unused() {
+            if values.get(&name.text).is_none_or(|value| value.constant().is_some()) {
+                warnings.push(name.span.error(format!("the rate `{name}` is never used")));
+            }
+            warnings.extend(as_warning(fault));
+        }
+        let supplied = values.outer.supplied.borrow().clone();
+        settings.check_overrides(self.values.iter().map(|value| &value.name.text).chain(&supplied))?;
+
+        let census = system.census();
+        let populations = census.counts().map(|(stand_in, count)| {
+            let name = processes.name(stand_in.index());
+            let text = name.map_or_else(|| sequential.describe(stand_in.index()), |name| name.text.clone());
+            let (is_reported, expected_at) = (stand_in.index() <= processes.stop(), name.map(|name| name.span.clone()));
+            Population { is_reported, expected_at, ..Population::new(text, count.clone()) }
+        });
+        let states = processes.names().filter(|&(_, number)| processes.is_sequential(number));
+        let states = states.map(|(name, number)| (name, Expr::Variable(VariableId::new(number))));
+        let numbers = values.values().filter(|(_, expr)| expr.variables().is_disjoint(&[PASSIVE, IMMEDIATE].into()));
+        let names = states.chain(numbers.map(|(name, expr)| (name, expr.clone())));
+        let names = names.map(|(name, expr)| (name.to_owned(), census.fill_in(&expr)));
+        (system.signature.populations, system.signature.names) = (populations.collect(), names.collect());
+        Ok(Lowered::new(system, warnings))
+    }
+}
+
+/// A fault in a definition that the system never uses harms no result.
+fn as_warning(fault: Option<&Error>) -> Option<Diagnostic> {
+    fault?.diagnostic().cloned()
+}

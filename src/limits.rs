@@ -1,0 +1,26 @@
+//! The stated limits on input. docs/limits.md lists them for users.
+
+/// Depth of brackets, operators and definitions within one another.
+pub const NESTING: usize = 256;
+/// Operators and operands in one expression, with its definitions written out.
+pub const EXPRESSION_SIZE: usize = 2_000_000;
+/// Sequential components in a PEPA system; an array that is counted is one.
+pub const COMPONENTS: usize = 100_000;
+/// Depth of the tree of cooperations, in which a run over one set of actions is one level.
+pub const COOPERATION_DEPTH: usize = 2000;
+/// Ways in which one action can happen in one state.
+pub const MOVES: usize = 2_000_000;
+/// States of one probe's automaton.
+pub const PROBE_STATES: usize = 100_000;
+/// Guards that bear on one action in one state of a probe.
+pub const PROBE_GUARDS: usize = 10;
+/// Local probes in one question.
+pub const LOCAL_PROBES: usize = 32;
+/// Times in one table.
+pub const TIME_POINTS: usize = 1_000_000;
+/// Runs in one sweep.
+pub const RUNS: usize = 100_000;
+/// States on one machine: the explorer keeps one bit of a state's number for itself.
+pub const STATES: usize = (1 << 31) - 1;
+/// The largest priority.
+pub const PRIORITY: u32 = 1_000_000_000;

@@ -1,0 +1,68 @@
+//! Bytes to text, for files as editors, spreadsheets and word processors save them.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+const DOS_END_OF_FILE: char = '\u{1a}';
+
+/// `None` for a binary file.
+pub fn decode(bytes: &[u8]) -> Option<String> {
+    let encoding = Encoding::for_bom(bytes).map_or_else(|| guess(bytes), |(encoding, _)| encoding);
+    let (text, _) = encoding.decode_with_bom_removal(bytes);
+    let text = text.trim_end_matches([DOS_END_OF_FILE, '\0']);
+    let is_binary = |c: char| c < ' ' && !c.is_whitespace() && c != DOS_END_OF_FILE;
+    (!text.contains(is_binary)).then(|| text.to_owned())
+}
+
+/// Models are mostly ASCII, so in UTF-16 every other byte is zero.
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    let mostly_zero = |first| 4 * bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count() > bytes.len();
+    match (mostly_zero(0), mostly_zero(1)) {
+        (false, true) => UTF_16LE,
+        (true, false) => UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}
+
+/// One kind of line end, and plain characters for the typographic ones that pasting brings.
+pub fn tidy(text: &str) -> String {
+    let plain = |c| match c {
+        '\r' | '\u{85}' | '\u{2028}' | '\u{2029}' | '\u{b}' | '\u{c}' => Some('\n'),
+        '\u{a0}' | '\u{2000}'..='\u{200a}' | '\u{202f}' | '\u{3000}' => Some(' '),
+        '\u{2010}'..='\u{2013}' | '\u{2212}' => Some('-'),
+        '\u{2018}' | '\u{2019}' | '\u{2032}' => Some('\''),
+        '\u{201c}' | '\u{201d}' => Some('"'),
+        '\u{feff}' | '\u{200b}' | '\u{ad}' | DOS_END_OF_FILE => None,
+        other => Some(other),
+    };
+    text.replace("\r\r\n", "\n").replace("\r\n", "\n").chars().filter_map(plain).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_gives_the_same_text() {
+        let text = "débit = 1;";
+        let wide = |order: fn(u16) -> [u8; 2], mark: &str| -> Vec<u8> {
+            format!("{mark}{text}").encode_utf16().flat_map(order).collect()
+        };
+        let saved = [
+            format!("\u{feff}{text}\u{1a}").into_bytes(),
+            WINDOWS_1252.encode(text).0.into_owned(),
+            wide(u16::to_le_bytes, "\u{feff}"),
+            wide(u16::to_le_bytes, ""),
+            wide(u16::to_be_bytes, ""),
+        ];
+        for bytes in saved {
+            assert_eq!(decode(&bytes).as_deref(), Some(text));
+        }
+        assert_eq!(decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"), None);
+    }
+
+    #[test]
+    fn pasted_characters_become_plain() {
+        assert_eq!(tidy("a\u{a0}=\u{2212}1;\r\nP\u{2019}\rb"), "a =-1;\nP'\nb");
+    }
+}

@@ -1,0 +1,20 @@
+//! Transition systems: what every language lowers to, and all that the explorer knows of a model.
+//!
+//! A state is a vector of whole numbers. Behaviour is split into *events*, each of which touches only
+//! a few of those numbers. That locality is what lets the explorer turn a system into small tables.
+
+pub mod cooperation;
+mod moves;
+mod signature;
+
+pub use moves::{Change, EndId, Interrupt, Move, Moves, Rank, Timing};
+pub use signature::{Action, ActionId, Event, EventId, Population, Signature, Variable};
+
+pub trait TransitionSystem: Send + Sync {
+    fn signature(&self) -> &Signature;
+
+    /// Adds the ways in which `event` can happen in `state`, whatever may pre-empt them.
+    ///
+    /// Reads and changes only the variables that the signature lists for the event.
+    fn add_moves(&self, event: EventId, state: &[i32], moves: &mut Moves);
+}

@@ -1,0 +1,156 @@
+//! The static part of a transition system: its variables, events, and names.
+
+use std::ops::RangeInclusive;
+
+use indexmap::IndexMap;
+
+use crate::{
+    expr::{Expr, Program, Scope, Value, VariableId},
+    id::index_type,
+    source::{Name, Result, Span, significant, unknown},
+};
+
+index_type! {
+    /// The label of a move.
+    ActionId
+}
+
+index_type! {
+    /// A group of moves over the same few variables.
+    EventId
+}
+
+impl ActionId {
+    /// The label of moves that have no name.
+    pub const UNNAMED: Self = Self(0);
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub name: String,
+    pub initial: i32,
+    /// `None` if the bounds are not known in advance.
+    pub range: Option<RangeInclusive<i32>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Event {
+    /// All that the event reads or changes, in order.
+    pub variables: Vec<VariableId>,
+    /// The labels that its moves may carry, before or after hiding.
+    pub actions: Vec<ActionId>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Action {
+    /// False for an action that is hidden wherever it occurs.
+    pub is_visible: bool,
+    /// A name for people, where the model has one beside the id.
+    pub title: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Population {
+    pub name: String,
+    pub count: Expr,
+    /// False for one that only serves to describe states, such as a local state with no name.
+    pub is_reported: bool,
+    pub title: Option<String>,
+    /// Where it is defined, if it would be a modelling fault for it to stay at zero.
+    pub expected_at: Option<Span>,
+}
+
+impl Population {
+    pub fn new(name: impl Into<String>, count: Expr) -> Self {
+        Self { name: name.into(), count, is_reported: true, title: None, expected_at: None }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Signature {
+    pub variables: Vec<Variable>,
+    pub events: Vec<Event>,
+    /// Indexed by [`ActionId`].
+    pub actions: IndexMap<String, Action>,
+    pub populations: Vec<Population>,
+    /// What measures and conditions may name: populations, constants and observables.
+    pub names: IndexMap<String, Expr>,
+}
+
+impl Default for Signature {
+    fn default() -> Self {
+        let actions = IndexMap::from([(String::new(), Action::default())]);
+        Self { variables: Vec::new(), events: Vec::new(), actions, populations: Vec::new(), names: IndexMap::new() }
+    }
+}
+
+impl Signature {
+    pub fn add_variable(&mut self, name: String, initial: i32, range: Option<RangeInclusive<i32>>) -> VariableId {
+        self.variables.push(Variable { name, initial, range });
+        VariableId::new(self.variables.len() - 1)
+    }
+
+    pub fn add_population(&mut self, population: Population) {
+        self.names.insert(population.name.clone(), population.count.clone());
+        self.populations.push(population);
+    }
+
+    /// The id of the action with this name, which is added if it is new.
+    pub fn add_action(&mut self, name: &str) -> ActionId {
+        self.find_action(name)
+            .unwrap_or_else(|| ActionId::new(self.actions.insert_full(name.to_owned(), Action::default()).0))
+    }
+
+    pub fn find_action(&self, name: &str) -> Option<ActionId> {
+        self.actions.get_index_of(name).map(ActionId::new)
+    }
+
+    pub fn action_name(&self, action: ActionId) -> &str {
+        self.actions.get_index(action.index()).map_or("", |(name, _)| name)
+    }
+
+    pub fn visible_actions(&self) -> impl Iterator<Item = (ActionId, &str)> {
+        let all = self.actions.iter().enumerate();
+        all.filter(|(_, (_, action))| action.is_visible).map(|(id, (name, _))| (ActionId::new(id), name.as_str()))
+    }
+
+    pub fn visible_action(&self, name: &Name) -> Result<ActionId> {
+        let found = self.find_action(&name.text).filter(|action| self.actions[action.index()].is_visible);
+        let known = self.visible_actions().map(|(_, name)| name);
+        found.ok_or_else(|| unknown("action", &name.text, known).at(&name.span).into())
+    }
+
+    pub fn reported_populations(&self) -> impl Iterator<Item = &Population> {
+        self.populations.iter().filter(|population| population.is_reported)
+    }
+
+    pub fn event_ids(&self) -> impl Iterator<Item = EventId> + use<> {
+        (0..self.events.len()).map(EventId::new)
+    }
+
+    pub fn initial_state(&self) -> Vec<i32> {
+        self.variables.iter().map(|variable| variable.initial).collect()
+    }
+
+    /// A function that describes a state by its populations that are not zero: `Idle=2, Busy=1`.
+    pub fn describer(&self) -> impl Fn(&[i32]) -> String + '_ {
+        let counts: Vec<Program> = self.populations.iter().map(|population| Program::new(&population.count)).collect();
+        move |state| {
+            let present = self.populations.iter().zip(&counts).filter_map(|(population, count)| {
+                let count = count.evaluate(state);
+                (count != 0.0).then(|| format!("{}={}", population.name, significant(count, 10)))
+            });
+            let description = present.collect::<Vec<_>>().join(", ");
+            if description.is_empty() { "all zero".to_owned() } else { description }
+        }
+    }
+}
+
+impl Scope for Signature {
+    fn name(&self, name: &Name) -> Result<Value> {
+        match self.names.get(&name.text) {
+            Some(expr) => Ok(expr.clone().into()),
+            None => Err(unknown("population or constant", &name.text, self.names.keys()).at(&name.span).into()),
+        }
+    }
+}
