@@ -21,6 +21,6 @@ pub const TIME_POINTS: usize = 1_000_000;
 /// Runs in one sweep.
 pub const RUNS: usize = 100_000;
 /// States on one machine: the explorer keeps one bit of a state's number for itself.
-pub const STATES: usize = (1 << 31) - 1;
+pub const STATES: usize = 2_000_000_000;
 /// The largest priority.
 pub const PRIORITY: u32 = 1_000_000_000;

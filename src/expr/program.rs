@@ -92,6 +92,12 @@ impl Program {
         self.evaluate_at(state, 0.0)
     }
 
+    /// Whether the value is defined and not zero.
+    #[inline]
+    pub fn holds<V: Copy + Into<f64>>(&self, state: &[V]) -> bool {
+        self.evaluate(state).abs() > 0.0
+    }
+
     #[inline]
     pub fn evaluate_at<V: Copy + Into<f64>>(&self, state: &[V], time: f64) -> f64 {
         if let [Step::Number(value)] = self.steps[..] {

@@ -33,6 +33,10 @@ impl Error {
         }
     }
 
+    pub(crate) fn is_too_large(&self) -> bool {
+        self.diagnostic().is_some_and(|diagnostic| diagnostic.0.is_about_size)
+    }
+
     pub(crate) fn map(self, change: impl FnOnce(Diagnostic) -> Diagnostic) -> Self {
         match self {
             Self::Input(diagnostic) => Self::Input(change(diagnostic)),
@@ -55,6 +59,7 @@ pub struct Diagnostic(Box<Details>);
 #[derive(Clone, Debug)]
 struct Details {
     is_warning: bool,
+    is_about_size: bool,
     message: String,
     span: Option<Span>,
     footers: Vec<(Level, String)>,
@@ -72,7 +77,13 @@ impl Diagnostic {
     }
 
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Details { is_warning: false, message: message.into(), span: None, footers: Vec::new() }))
+        Self(Box::new(Details {
+            is_warning: false,
+            is_about_size: false,
+            message: message.into(),
+            span: None,
+            footers: Vec::new(),
+        }))
     }
 
     pub(crate) fn at(mut self, span: &Span) -> Self {
@@ -106,6 +117,12 @@ impl Diagnostic {
         Error::NoAnswer(self)
     }
 
+    /// No answer, for a reason that more memory or another method may remove.
+    pub(crate) fn too_large(mut self) -> Error {
+        self.0.is_about_size = true;
+        self.no_answer()
+    }
+
     /// Equal for two messages that say the same about the same place.
     pub(crate) fn identity(&self) -> (Option<usize>, String) {
         (self.0.span.as_ref().map(|span| span.start), self.0.message.clone())
@@ -114,7 +131,7 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { is_warning, message, span, footers } = &*self.0;
+        let Details { is_warning, message, span, footers, .. } = &*self.0;
         let level = if *is_warning { Level::Warning } else { Level::Error };
         let mut shown = level.title(message).footers(footers.iter().map(|(level, text)| level.title(text)));
         let excerpt = span.as_ref().map(Excerpt::new);

@@ -4,9 +4,11 @@
 //! a few of those numbers. That locality is what lets the explorer turn a system into small tables.
 
 pub mod cooperation;
+mod halting;
 mod moves;
 mod signature;
 
+pub use halting::Halting;
 pub use moves::{Change, EndId, Interrupt, Move, Moves, Rank, Timing};
 pub use signature::{Action, ActionId, Event, EventId, Population, Signature, Variable};
 
@@ -17,4 +19,11 @@ pub trait TransitionSystem: Send + Sync {
     ///
     /// Reads and changes only the variables that the signature lists for the event.
     fn add_moves(&self, event: EventId, state: &[i32], moves: &mut Moves);
+
+    /// Leaves in `moves` what can really happen in `state`. This is the meaning that faster code must keep.
+    fn enabled_moves(&self, state: &[i32], moves: &mut Moves) -> Option<Interrupt> {
+        moves.clear();
+        self.signature().event_ids().for_each(|event| self.add_moves(event, state, moves));
+        moves.preempt()
+    }
 }

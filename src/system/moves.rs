@@ -12,6 +12,8 @@ pub struct Rank(pub u32);
 impl Rank {
     /// Pre-empts every timed move but no immediate one, so it acts in just the states where time passes.
     pub const TANGIBLE: Self = Self(limits::PRIORITY + 1);
+    /// Likewise, but pre-empts that too.
+    pub const BEFORE_TANGIBLE: Self = Self(Self::TANGIBLE.0 + 1);
     pub const HIGHEST: Self = Self(u32::MAX);
 
     pub fn timed(priority: u32) -> Self {
@@ -28,8 +30,14 @@ impl Rank {
 }
 
 index_type! {
-    /// One of the actions or signals that end a passage.
+    /// The action or signal that ends a passage. Actions keep their numbers, and signals follow.
     EndId
+}
+
+impl From<ActionId> for EndId {
+    fn from(action: ActionId) -> Self {
+        Self(action.0)
+    }
 }
 
 /// What a move does to the stopwatch, in the order of these fields.
@@ -115,11 +123,22 @@ impl Moves {
         &self.changes[taken.changes.clone()]
     }
 
-    /// Drops what is pre-empted. An interrupt wins against moves of its own rank.
+    /// The state after a move. It may be past what a variable can hold.
+    pub fn after(&self, taken: &Move, state: &[i32]) -> Vec<i64> {
+        let mut next: Vec<i64> = state.iter().map(|&value| value.into()).collect();
+        self.changes_of(taken).iter().for_each(|change| next[change.variable.index()] += change.by);
+        next
+    }
+
+    pub fn top_rank(&self) -> Option<Rank> {
+        self.moves.iter().map(|each| each.rank).chain(self.interrupts.iter().map(|(rank, _)| *rank)).max()
+    }
+
+    /// Drops what is pre-empted. An interrupt wins against moves of its own rank, and a fault against a halt.
     pub fn preempt(&mut self) -> Option<Interrupt> {
-        let ranks = self.moves.iter().map(|each| each.rank).chain(self.interrupts.iter().map(|(rank, _)| *rank));
-        let top = ranks.max()?;
+        let top = self.top_rank()?;
         self.moves.retain(|each| each.rank == top);
-        self.interrupts.iter().find(|(rank, _)| *rank == top).map(|(_, interrupt)| interrupt.clone())
+        let interrupts = self.interrupts.iter().filter(|(rank, _)| *rank == top).map(|(_, interrupt)| interrupt);
+        interrupts.min_by_key(|interrupt| matches!(interrupt, Interrupt::Halt)).cloned()
     }
 }

@@ -41,6 +41,13 @@ pub struct Event {
     pub actions: Vec<ActionId>,
 }
 
+impl Event {
+    /// An event that only tests a condition.
+    pub fn reading(condition: &Expr) -> Self {
+        Self { variables: Vec::from_iter(condition.variables()), ..Self::default() }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Action {
     /// False for an action that is hidden wherever it occurs.

@@ -1,0 +1,126 @@
+//! The labelled transition system of a model: every reachable state, and every move between them.
+
+mod classes;
+mod explore;
+mod failure;
+mod graph;
+mod layout;
+mod store;
+mod tables;
+mod tangible;
+#[cfg(test)]
+mod tests;
+
+use rayon::prelude::*;
+
+pub use classes::{closed_classes, reachable, reaching};
+pub use explore::{Budget, explore};
+pub use graph::{Graph, Label, LabelId};
+use layout::Layout;
+pub use tangible::{Landing, Tangible};
+
+use crate::{
+    expr::{Expr, Program, VariableId},
+    source::{Diagnostic, Result},
+    system::Signature,
+};
+
+crate::id::index_type! {
+    /// States are numbered in breadth-first order.
+    StateId
+}
+
+impl StateId {
+    pub const INITIAL: Self = Self(0);
+}
+
+pub struct Lts {
+    pub signature: Signature,
+    pub graph: Graph,
+    /// The states beyond which the system was not explored, in order.
+    pub halted: Vec<StateId>,
+    layout: Layout,
+    packed: Vec<u64>,
+}
+
+impl Lts {
+    /// States that one task takes on.
+    const CHUNK: usize = 1 << 14;
+
+    pub fn len(&self) -> usize {
+        self.packed.len() / self.layout.words
+    }
+
+    pub fn states(&self) -> impl DoubleEndedIterator<Item = StateId> + Clone + use<> {
+        (0..self.len()).map(StateId::new)
+    }
+
+    pub fn tangible_states(&self) -> impl Iterator<Item = StateId> + Clone {
+        self.states().filter(|&state| !self.graph.is_vanishing(state))
+    }
+
+    fn packed(&self, state: StateId) -> &[u64] {
+        &self.packed[state.index() * self.layout.words..][..self.layout.words]
+    }
+
+    pub fn values(&self, state: StateId) -> Vec<i32> {
+        self.layout.unpack(self.packed(state))
+    }
+
+    #[inline]
+    pub fn value(&self, state: StateId, variable: VariableId) -> i32 {
+        self.layout.field(variable).read(self.packed(state))
+    }
+
+    pub fn describe(&self, state: StateId) -> String {
+        self.signature.describer()(&self.values(state))
+    }
+
+    /// Sorts states by their values. One kind of move then mostly spans one distance, which vectorises.
+    pub fn sort(&self, states: &mut [StateId]) {
+        if self.layout.words > 1 || states.len() < Self::CHUNK {
+            return states.par_sort_unstable_by(|a, b| self.packed(*a).cmp(self.packed(*b)));
+        }
+        let mut keyed: Vec<_> = states.par_iter().map(|&state| (self.packed[state.index()], state)).collect();
+        keyed.par_sort_unstable_by_key(|(key, _)| *key);
+        states.iter_mut().zip(keyed).for_each(|(state, (_, sorted))| *state = sorted);
+    }
+
+    /// The value of `expr` in each state, through `convert`. In a tangible state it must be finite.
+    pub fn evaluate<T: Send + Default + Clone>(
+        &self,
+        expr: &Expr,
+        convert: impl Fn(f64) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let (program, variables) = (Program::new(expr), Vec::from_iter(expr.variables()));
+        let mut results = vec![T::default(); self.len()];
+        let undefined = results.par_chunks_mut(Self::CHUNK).enumerate().filter_map(|(chunk, results)| {
+            let mut values = vec![0; self.signature.variables.len()];
+            for (state, result) in (chunk * Self::CHUNK..).map(StateId::new).zip(results) {
+                variables.iter().for_each(|&variable| values[variable.index()] = self.value(state, variable));
+                match program.evaluate(&values) {
+                    value if value.is_finite() => *result = convert(value),
+                    _ if self.graph.is_vanishing(state) => {}
+                    _ => return Some(state),
+                }
+            }
+            None
+        });
+        match undefined.min() {
+            None => Ok(results),
+            Some(state) => {
+                let fault = Diagnostic::new("a measure or condition divides by zero, or has no finite value");
+                Err(self.locate(fault, state).into())
+            }
+        }
+    }
+
+    /// Which tangible states meet the condition.
+    pub fn satisfying(&self, condition: &Expr) -> Result<Vec<bool>> {
+        let mut holds = self.evaluate(condition, |value| value != 0.0)?;
+        if self.graph.has_immediate_moves() {
+            self.states().for_each(|state| holds[state.index()] &= !self.graph.is_vanishing(state));
+        }
+        Ok(holds)
+    }
+}

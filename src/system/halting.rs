@@ -1,0 +1,33 @@
+//! A system cut off at the states that a question does not need to look beyond.
+
+use super::{Event, EventId, Interrupt, Moves, Rank, Signature, TransitionSystem};
+use crate::expr::{Expr, Program};
+
+pub struct Halting<'a> {
+    inner: &'a dyn TransitionSystem,
+    signature: Signature,
+    conditions: Vec<Program>,
+}
+
+impl<'a> Halting<'a> {
+    /// Halts in the tangible states that meet any of the conditions.
+    pub fn new(inner: &'a dyn TransitionSystem, conditions: &[Expr]) -> Self {
+        let mut signature = inner.signature().clone();
+        signature.events.extend(conditions.iter().map(Event::reading));
+        Self { inner, signature, conditions: conditions.iter().map(Program::new).collect() }
+    }
+}
+
+impl TransitionSystem for Halting<'_> {
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn add_moves(&self, event: EventId, state: &[i32], moves: &mut Moves) {
+        match event.index().checked_sub(self.inner.signature().events.len()) {
+            None => self.inner.add_moves(event, state, moves),
+            Some(own) if self.conditions[own].holds(state) => moves.interrupts.push((Rank::TANGIBLE, Interrupt::Halt)),
+            Some(_) => {}
+        }
+    }
+}
