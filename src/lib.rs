@@ -6,6 +6,7 @@ mod lang;
 mod limits;
 mod lts;
 mod memory;
+mod numeric;
 mod probe;
 mod progress;
 mod source;

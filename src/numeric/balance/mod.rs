@@ -1,0 +1,145 @@
+//! The one linear solver: it finds the vector `x` whose outflow from each row equals its inflow plus a source.
+//!
+//! With no source that is the stationary distribution. With one, it is the time that the source's mass spends in
+//! each row before it leaves. Every entry is found to a relative accuracy, so rare events are as right as common ones.
+
+mod anderson;
+mod elimination;
+mod iteration;
+mod partition;
+mod wide;
+
+use elimination::{Effort, Factors};
+use iteration::{Grouping, Iteration};
+
+use super::{Generator, Tolerance};
+use crate::{
+    memory,
+    progress::Monitor,
+    source::{Diagnostic, Result, significant},
+};
+
+/// Iterative methods take a smaller share of the mass for none.
+const NEGLIGIBLE: f64 = 1e-250;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Solver {
+    Elimination,
+    GaussSeidel,
+    Aggregation,
+}
+
+pub struct Solution {
+    pub values: Vec<f64>,
+    /// An estimate that holds for each entry.
+    pub relative_error: f64,
+    pub solver: Solver,
+}
+
+pub struct Balance<'a> {
+    generator: &'a Generator,
+    shift: f64,
+    monitor: &'a Monitor,
+    factors: Option<Factors>,
+    plan: Plan,
+}
+
+/// What earlier solves have taught about a pattern of transitions.
+#[derive(Default)]
+struct Plan {
+    fills_in: bool,
+    grouping: Option<Box<Grouping>>,
+}
+
+impl<'a> Balance<'a> {
+    /// `shift` is a further rate at which every row leaks.
+    pub fn new(generator: &'a Generator, shift: f64, monitor: &'a Monitor) -> Self {
+        Self { generator, shift, monitor, factors: None, plan: Plan::default() }
+    }
+
+    /// For tests of the iterative methods on chains small enough to check.
+    #[cfg(test)]
+    pub fn without_elimination(mut self) -> Self {
+        self.plan.fills_in = true;
+        self
+    }
+
+    /// The chain must be irreducible.
+    pub fn stationary(&mut self, tolerance: Tolerance) -> Result<Solution> {
+        self.solve(None, tolerance)
+    }
+
+    /// Every row must lead to a leak, and no entry of `source` may be negative.
+    pub fn occupancy(&mut self, source: &[f64], tolerance: Tolerance) -> Result<Solution> {
+        if source.iter().all(|&supply| supply == 0.0) {
+            return Ok(Solution { values: source.to_vec(), relative_error: 0.0, solver: Solver::Elimination });
+        }
+        self.solve(Some(source), tolerance)
+    }
+
+    /// Likewise for a source of mixed signs. The error is relative to the result for its magnitudes.
+    pub fn signed_occupancy(&mut self, source: &[f64], tolerance: Tolerance) -> Result<Solution> {
+        if self.factors.is_some() {
+            return self.solve(Some(source), tolerance);
+        }
+        // Both parts are kept above zero, so that neither leaves rows that only underflow can settle.
+        let part = |sign: f64| Vec::from_iter(source.iter().map(|value| value.abs() * 0.55 + sign * value * 0.5));
+        let (mut positive, negative) =
+            (self.occupancy(&part(1.0), tolerance)?, self.occupancy(&part(-1.0), tolerance)?);
+        super::vector::add_scaled(&mut positive.values, -1.0, &negative.values);
+        Ok(Solution { relative_error: positive.relative_error.max(negative.relative_error), ..positive })
+    }
+
+    fn solve(&mut self, source: Option<&[f64]>, tolerance: Tolerance) -> Result<Solution> {
+        /// Some minutes of work.
+        const LAST_RESORT: usize = 30_000_000_000;
+        let mut solution = self.attempt(source, None, tolerance)?;
+        if solution.is_none() {
+            let effort = Effort { operations: LAST_RESORT, links: memory::available() / 64 };
+            if self.generator.transitions() < effort.links / 4 {
+                self.factors = Factors::new(self.generator, self.shift, effort, self.monitor)?;
+            }
+            solution = self.substitute(source);
+        }
+        match solution {
+            Some(solution) if solution.values.iter().all(|value| value.is_finite()) => Ok(solution),
+            Some(_) => Err(Diagnostic::new("a mean time is too large for a number to hold").no_answer()),
+            None => {
+                let (rows, required) = (self.generator.rows(), significant(tolerance.required, 2));
+                Err(Diagnostic::new(format!("no solver reached a relative error of {required} on these {rows} states"))
+                    .note("the iteration did not converge, and elimination would take too long")
+                    .help("a larger `--epsilon` may be within reach")
+                    .no_answer())
+            }
+        }
+    }
+
+    /// Elimination if that is cheap, and otherwise iteration.
+    fn attempt(
+        &mut self,
+        source: Option<&[f64]>,
+        guess: Option<Vec<f64>>,
+        tolerance: Tolerance,
+    ) -> Result<Option<Solution>> {
+        if self.factors.is_none() && !self.plan.fills_in {
+            let (rows, transitions) = (self.generator.rows(), self.generator.transitions());
+            let effort = Effort { operations: 4_000_000 + 30 * rows, links: usize::MAX };
+            let is_thin = transitions <= 3 * rows && rows < 1 << 20
+                || transitions <= 2 * rows && 400 * rows < memory::available();
+            if transitions < 50_000 || is_thin {
+                self.factors = Factors::new(self.generator, self.shift, effort, self.monitor)?;
+            }
+            self.plan.fills_in = self.factors.is_none();
+        }
+        match self.substitute(source) {
+            Some(solution) => Ok(Some(solution)),
+            None => Iteration::new(self, source, guess).solve(&mut self.plan.grouping, tolerance),
+        }
+    }
+
+    fn substitute(&self, source: Option<&[f64]>) -> Option<Solution> {
+        // Along a thin chain the same rounding recurs, so errors add up rather than cancel.
+        let relative_error = f64::EPSILON * (8.0 + self.generator.rows() as f64 / 4.0);
+        Some(Solution { values: self.factors.as_ref()?.solve(source), relative_error, solver: Solver::Elimination })
+    }
+}

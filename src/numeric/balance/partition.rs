@@ -1,0 +1,151 @@
+//! Groups of rows that keep their proportions while the iteration corrects the mass of each group as a whole.
+
+use hashbrown::HashMap;
+use petgraph::unionfind::UnionFind;
+use rayon::prelude::*;
+
+use crate::numeric::{
+    Generator, Sparse,
+    vector::{CHUNK, each},
+};
+
+pub struct Partition {
+    pub group_of: Vec<u32>,
+    pub groups: usize,
+}
+
+/// The flows into each row of some chain.
+trait Flows: Sync {
+    fn for_each(&self, row: usize, visit: impl FnMut(usize, f64));
+}
+
+impl Flows for (&Generator, &[f64]) {
+    #[inline]
+    fn for_each(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        self.0.for_each_inflow(row, |from, rate| visit(from, self.1[from] * rate));
+    }
+}
+
+impl Flows for Sparse {
+    fn for_each(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        self.outer_view(row).iter().flat_map(|sources| sources.iter()).for_each(|(from, &flow)| visit(from, flow));
+    }
+}
+
+impl Partition {
+    /// A watershed: each row joins the busiest row that feeds it noticeably, unless it is the busier itself.
+    ///
+    /// Sets of rows that exchange mass too slowly for sweeps to notice lie in different basins, whether it is
+    /// small rates that part them or a ridge of unlikely rows.
+    pub fn basins(generator: &Generator, x: &[f64]) -> Self {
+        const NOTICEABLE: f64 = 1e-4;
+        let traffic = |row: usize| x[row] * generator.out_rates()[row];
+        let uphill = |row: usize| {
+            let (least, mut best) = (NOTICEABLE * traffic(row), (traffic(row), row));
+            generator.for_each_inflow(row, |from, rate| {
+                if x[from] * rate >= least && (traffic(from), from) > best {
+                    best = (traffic(from), from);
+                }
+            });
+            best.1 as u32
+        };
+        let uphill: Vec<u32> = (0..generator.rows()).into_par_iter().with_min_len(CHUNK).map(uphill).collect();
+        let mut sets = UnionFind::new(uphill.len());
+        uphill.iter().zip(0..).for_each(|(&above, row)| _ = sets.union(above, row));
+        Self::numbered(sets.into_labeling())
+    }
+
+    /// Small, well-connected groups, made by pairing rows along their largest flows, and then the pairs.
+    pub fn neighbourhoods(generator: &Generator, x: &[f64]) -> Self {
+        const GROUP_SIZE: usize = 40;
+        let traffic: Vec<f64> = x.iter().zip(generator.out_rates()).map(|(mass, out)| mass * out).collect();
+        let mut whole = Self::pairs(&(generator, x), &traffic);
+        let (mut flows, mut traffic) = (whole.contract(&(generator, x)), whole.totals(&traffic));
+        while whole.groups * GROUP_SIZE > generator.rows() {
+            let pairs = Self::pairs(&flows, &traffic);
+            if 10 * pairs.groups > 9 * whole.groups {
+                break;
+            }
+            (flows, traffic) = (pairs.contract(&flows), pairs.totals(&traffic));
+            whole.group_of.iter_mut().for_each(|group| *group = pairs.group_of[*group as usize]);
+            whole.groups = pairs.groups;
+        }
+        whole
+    }
+
+    /// A row pairs only with one that brings it a fair share of its traffic, so that sweeps can level the two.
+    fn pairs(flows: &impl Flows, traffic: &[f64]) -> Self {
+        const FAIR_SHARE: f64 = 0.01;
+        const ALONE: u32 = u32::MAX;
+        let mut leaders = vec![ALONE; traffic.len()];
+        for row in 0..traffic.len() {
+            if leaders[row] != ALONE {
+                continue;
+            }
+            let (mut best, mut best_free) = ((0.0, row), (0.0, row));
+            flows.for_each(row, |from, flow| {
+                if flow >= FAIR_SHARE * traffic[row] {
+                    best = if flow > best.0 { (flow, from) } else { best };
+                    best_free = if flow > best_free.0 && leaders[from] == ALONE { (flow, from) } else { best_free };
+                }
+            });
+            let (_, partner) = if best_free.0 >= best.0 / 4.0 { best_free } else { best };
+            if leaders[partner] == ALONE {
+                leaders[partner] = row as u32;
+            }
+            leaders[row] = leaders[partner];
+        }
+        Self::numbered(leaders)
+    }
+
+    /// From one leading row for each row.
+    fn numbered(mut leaders: Vec<u32>) -> Self {
+        let (mut numbers, mut groups) = (vec![u32::MAX; leaders.len()], 0);
+        for leader in &mut leaders {
+            if numbers[*leader as usize] == u32::MAX {
+                (numbers[*leader as usize], groups) = (groups as u32, groups + 1);
+            }
+            *leader = numbers[*leader as usize];
+        }
+        Self { group_of: leaders, groups }
+    }
+
+    pub fn totals(&self, values: &[f64]) -> Vec<f64> {
+        let mut totals = vec![0.0; self.groups];
+        self.group_of.iter().zip(values).for_each(|(&group, value)| totals[group as usize] += value);
+        totals
+    }
+
+    /// The flows between groups, by the group that they leave.
+    pub fn flows(&self, generator: &Generator, x: &[f64]) -> Sparse {
+        self.contract(&(generator, x)).transpose_into().into_csr()
+    }
+
+    /// The flows between groups, by the group that they enter.
+    fn contract(&self, flows: &impl Flows) -> Sparse {
+        let parts = each(self.group_of.par_chunks(CHUNK).enumerate(), |(chunk, groups)| {
+            let mut totals: HashMap<(u32, u32), f64> = HashMap::new();
+            for (row, &to) in (chunk * CHUNK..).zip(groups) {
+                flows.for_each(row, |from, flow| {
+                    if self.group_of[from] != to {
+                        *totals.entry((to, self.group_of[from])).or_default() += flow;
+                    }
+                });
+            }
+            Vec::from_iter(totals)
+        });
+        let mut entries = Vec::with_capacity(parts.iter().map(Vec::len).sum());
+        parts.into_iter().for_each(|part| entries.extend(part));
+        // Sorting by the flow too fixes the order in which the chunks' shares are added.
+        entries.par_sort_unstable_by_key(|&(pair, flow)| (pair, flow.to_bits()));
+        let (mut starts, mut sources, mut totals) = (vec![0; self.groups + 1], Vec::new(), Vec::new());
+        for shares in entries.chunk_by(|a, b| a.0 == b.0) {
+            let (to, from) = shares[0].0;
+            starts[to as usize + 1] += 1;
+            sources.push(from);
+            totals.push(shares.iter().map(|(_, flow)| flow).sum::<f64>());
+        }
+        (0..self.groups).for_each(|group| starts[group + 1] += starts[group]);
+        Sparse::new((self.groups, self.groups), starts, sources, totals)
+    }
+}

@@ -1,0 +1,122 @@
+//! Numbers that carry their errors.
+
+use std::{
+    iter::Sum,
+    ops::{Add, Div, Mul, Sub},
+};
+
+/// A computed figure, and how far from it the true one may be.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The figure. Infinite for a time that is never reached.
+    pub value: f64,
+    /// A bound or an estimate of the absolute error. For a simulated figure, the half-width of its 95% interval.
+    pub error: f64,
+}
+
+impl Estimate {
+    pub(crate) const fn new(value: f64, error: f64) -> Self {
+        Self { value, error }
+    }
+
+    pub(crate) const fn exact(value: f64) -> Self {
+        Self::new(value, 0.0)
+    }
+
+    pub(crate) fn relative(value: f64, relative_error: f64) -> Self {
+        Self::new(value, value.abs() * relative_error)
+    }
+
+    pub(crate) fn between(a: f64, b: f64) -> Self {
+        Self::new(a.midpoint(b), (a - b).abs() / 2.0)
+    }
+
+    pub(crate) fn widened(self, by: f64) -> Self {
+        Self::new(self.value, self.error + by)
+    }
+
+    /// For a figure that is known to lie in a range, and that rounding may have pushed out of it.
+    pub(crate) fn clamped(self, least: f64, most: f64) -> Self {
+        Self::new(self.value.clamp(least, most), self.error)
+    }
+
+    pub(crate) fn sqrt(self) -> Self {
+        let root = |value: f64| value.max(0.0).sqrt();
+        let value = root(self.value);
+        Self::new(value, (root(self.value + self.error) - value).max(value - root(self.value - self.error)))
+    }
+}
+
+impl Add for Estimate {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self::new(self.value + other.value, self.error + other.error)
+    }
+}
+
+impl Sub for Estimate {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self::new(self.value - other.value, self.error + other.error)
+    }
+}
+
+impl Mul for Estimate {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        let error = self.error * (other.value.abs() + other.error) + other.error * self.value.abs();
+        Self::new(self.value * other.value, error)
+    }
+}
+
+impl Mul<f64> for Estimate {
+    type Output = Self;
+
+    fn mul(self, factor: f64) -> Self {
+        Self::new(self.value * factor, self.error * factor.abs())
+    }
+}
+
+impl Div for Estimate {
+    type Output = Self;
+
+    fn div(self, other: Self) -> Self {
+        let (value, least) = (self.value / other.value, other.value.abs() - other.error);
+        Self::new(value, if least > 0.0 { (self.error + value.abs() * other.error) / least } else { f64::INFINITY })
+    }
+}
+
+impl Sum for Estimate {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::default(), Add::add)
+    }
+}
+
+/// How small an error must be, and how small it should be if that can be had.
+#[derive(Clone, Copy, Debug)]
+pub struct Tolerance {
+    pub required: f64,
+    pub wanted: f64,
+}
+
+impl Tolerance {
+    /// About what rounding leaves of a long computation.
+    pub const FINEST: f64 = 1e-13;
+
+    pub fn new(required: f64) -> Self {
+        Self { required, wanted: required }
+    }
+
+    pub fn wanting(self, wanted: f64) -> Self {
+        Self { wanted: self.wanted.min(wanted.max(Self::FINEST)), ..self }
+    }
+
+    /// For one of several sources of error.
+    pub fn share(self, share: f64) -> Self {
+        Self { required: self.required * share, wanted: self.wanted * share }
+    }
+}

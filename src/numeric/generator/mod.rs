@@ -1,0 +1,181 @@
+//! The generator of a Markov chain, stored for the two products that solvers spend their time in.
+//!
+//! Rows *pull*: each sums what flows into it, so threads share no writes. Eight neighbouring rows form a block.
+//! Where their neighbours' flows come from neighbouring rows at one rate, eight bytes describe them all.
+
+mod assemble;
+mod kernel;
+
+use rayon::prelude::*;
+
+pub use kernel::Relaxation;
+use kernel::{Kernel, LANES, Segment};
+
+use super::{Sparse, vector::each};
+
+/// Rows that one task takes on. Fixed, so that no result depends on the number of threads.
+const SEGMENT: usize = 1 << 14;
+
+/// Where a transition leads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Row(usize),
+    /// Out of the chain.
+    Sink(usize),
+}
+
+pub struct Generator {
+    rows: usize,
+    sinks: usize,
+    /// The rate of leaving each row, padded with zeros to whole blocks.
+    out: Vec<f64>,
+    segments: Vec<Segment>,
+    kernel: Kernel,
+}
+
+/// A vector of masses, padded to whole blocks.
+#[derive(Clone)]
+pub struct Spread {
+    values: Vec<f64>,
+    /// For each segment its mass, and then its flow into each sink.
+    totals: Vec<f64>,
+}
+
+impl Spread {
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub fn into_values(self) -> Vec<f64> {
+        self.values
+    }
+}
+
+impl Generator {
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn sinks(&self) -> usize {
+        self.sinks
+    }
+
+    pub fn out_rates(&self) -> &[f64] {
+        &self.out[..self.rows]
+    }
+
+    pub fn transitions(&self) -> usize {
+        self.segments.iter().map(|segment| segment.transitions).sum()
+    }
+
+    /// Roughly the nanoseconds that one product takes. Only ratios of such costs matter.
+    pub fn cost(&self) -> f64 {
+        self.segments.iter().map(Segment::cost).sum()
+    }
+
+    pub fn spread(&self, mut values: Vec<f64>) -> Spread {
+        values.resize(self.out.len(), 0.0);
+        let mut spread = Spread { values, totals: vec![0.0; self.segments.len() * (1 + self.sinks)] };
+        self.update(&mut spread, |_| {});
+        spread
+    }
+
+    /// Changes the masses of the rows.
+    pub fn update<T>(&self, spread: &mut Spread, change: impl FnOnce(&mut [f64]) -> T) -> T {
+        let result = change(&mut spread.values[..self.rows]);
+        self.write(spread, |_, _, _| true);
+        result
+    }
+
+    /// The whole mass, and then the flow into each sink.
+    pub fn totals<'a>(&self, spread: &'a Spread) -> impl Iterator<Item = f64> + 'a {
+        let width = 1 + self.sinks;
+        (0..width).map(move |column| spread.totals.iter().skip(column).step_by(width).fold(0.0, |sum, it| sum + it))
+    }
+
+    /// One hop of the chain uniformised at `rate`. Segments that no mass can reach are skipped. Returns the cost.
+    pub fn hop(&self, rate: f64, from: &Spread, to: &mut Spread) -> f64 {
+        let is_fed = |segment: &Segment| segment.feeders.iter().any(|it| from.totals[it * (1 + self.sinks)] != 0.0);
+        self.write(to, |segment, own, old_mass| {
+            if is_fed(segment) {
+                self.kernel.hop(segment, &self.out, rate, &from.values, own);
+            } else if old_mass != 0.0 {
+                own.fill(0.0);
+            } else {
+                return false;
+            }
+            true
+        });
+        self.segments.iter().filter(|segment| is_fed(segment)).map(Segment::cost).sum()
+    }
+
+    /// One sweep that balances each row's outflow with its inflow: Gauss-Seidel in a segment, Jacobi between them.
+    pub fn sweep(&self, relaxation: &Relaxation<'_>, from: &Spread, to: &mut Spread) {
+        self.write(to, |segment, own, _| {
+            self.kernel.sweep(segment, &self.out, relaxation, &from.values, own);
+            let padding = self.rows - segment.first;
+            own.iter_mut().skip(padding).for_each(|value| *value = 0.0);
+            true
+        });
+    }
+
+    /// Lets `fill` write each segment, which it is given with its former mass. It says whether it did.
+    fn write(&self, spread: &mut Spread, fill: impl Fn(&Segment, &mut [f64], f64) -> bool + Sync) {
+        let write = |segment: &Segment, own: &mut [f64], totals: &mut [f64]| {
+            if fill(segment, own, totals[0]) {
+                self.kernel.total(segment, own, totals);
+            }
+        };
+        if let [only] = &self.segments[..] {
+            return write(only, &mut spread.values, &mut spread.totals);
+        }
+        let parts = spread.values.par_chunks_mut(SEGMENT).zip(spread.totals.par_chunks_mut(1 + self.sinks));
+        each(parts.zip(&self.segments), |((own, totals), segment)| write(segment, own, totals));
+    }
+
+    /// Visits the source and the rate of each transition into `row`. A source may come more than once.
+    #[inline]
+    pub fn for_each_inflow(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        let (segment, lane) = (&self.segments[row / SEGMENT], row % LANES);
+        for diagonal in segment.block(row % SEGMENT / LANES).iter().filter(|diagonal| diagonal.has(lane)) {
+            visit(diagonal.column(lane), segment.rates[diagonal.code()]);
+        }
+    }
+
+    /// Visits each transition into a sink: its row, its sink and its rate.
+    pub fn for_each_exit(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        for segment in &self.segments {
+            for (sink, diagonal) in
+                segment.exits.iter().enumerate().flat_map(|(sink, all)| all.iter().map(move |it| (sink, it)))
+            {
+                for lane in (0..LANES).filter(|&lane| diagonal.has(lane)) {
+                    visit(segment.first + diagonal.column(lane), sink, segment.rates[diagonal.code()]);
+                }
+            }
+        }
+    }
+
+    /// For each row, its rate into all sinks together.
+    pub fn leaks(&self) -> Vec<f64> {
+        let mut leaks = vec![0.0; self.rows];
+        self.for_each_exit(|row, _, rate| leaks[row] += rate);
+        leaks
+    }
+
+    /// The rates between rows, by source.
+    pub fn to_sparse(&self) -> Sparse {
+        let mut triplets = sprs::TriMatI::with_capacity((self.rows, self.rows), self.transitions());
+        (0..self.rows).for_each(|row| self.for_each_inflow(row, |from, rate| triplets.add_triplet(from, row, rate)));
+        triplets.to_csr()
+    }
+
+    /// The same chain on every kernel that this machine has.
+    #[cfg(test)]
+    pub fn with_each_kernel<T>(&mut self, mut work: impl FnMut(&Self) -> T) -> Vec<T> {
+        let run = |kernel| {
+            self.kernel = kernel;
+            work(self)
+        };
+        Kernel::available().map(run).collect()
+    }
+}

@@ -1,0 +1,19 @@
+//! Vectors and matrices. Nothing here knows of states, labels or models.
+
+mod balance;
+mod estimate;
+mod evolution;
+mod generator;
+pub mod roots;
+#[cfg(test)]
+mod tests;
+mod vector;
+
+pub use balance::{Balance, Solution, Solver};
+pub use estimate::{Estimate, Tolerance};
+pub use evolution::{Evolution, Integrator, Observables, Problem, Reading};
+pub use generator::{Exit, Generator};
+pub use vector::sum;
+
+/// The plain sparse matrix that passes between stages.
+pub type Sparse = sprs::CsMatI<f64, u32, usize>;
