@@ -1,15 +1,61 @@
-//! x
-#![allow(dead_code, unused_imports)]
-mod expr;
+//! Passage-time quantiles, time series and SLA checks for stochastic models.
+//!
+//! Read a [`Model`], ask it a [`Question`], and take figures from the [`Report`], or write it as text, CSV, JSON,
+//! SVG or JUnit XML. The library prints nothing and never exits.
+//!
+//! ```
+//! use ipc::{Model, Passage, Question, Verdict};
+//!
+//! let text = "Idle = (request, 1.0).Busy;  Busy = (response, 4.0).Idle;  Idle";
+//! let model = Model::parse("server.pepa", text, None)?;
+//!
+//! let mut question = Question::default();
+//! question.passages.push(Passage::probe("request:start, response:stop"));
+//! question.requirements.push("p95 <= 0.8".into());
+//!
+//! let report = model.ask(&question)?;
+//! let p95 = report.runs()[0].quantile(0.95).expect("it is one of the usual quantiles");
+//! assert!((p95.value - 20_f64.ln() / 4.0).abs() <= p95.error + 1e-15);
+//! assert_eq!(report.verdict(), Verdict::Pass);
+//! # Ok::<(), ipc::Error>(())
+//! ```
+
+// A module uses only those above it. docs/architecture.md says what each is for.
 mod id;
-mod lang;
 mod limits;
-mod lts;
 mod memory;
-mod numeric;
-mod probe;
-mod progress;
+
 mod source;
+
+mod progress;
+
+mod expr;
+
 mod system;
+
+mod ask;
+
+mod lang;
+
+mod probe;
+
+mod lts;
+
+mod numeric;
+
+mod analysis;
+
+mod report;
+
+mod study;
+
 #[cfg(test)]
 mod testing;
+
+pub use ask::Times;
+pub use lang::Language;
+pub use numeric::Estimate;
+pub use progress::Progress;
+pub use report::{Format, Report, Run, Style, Verdict};
+pub use source::{Diagnostic, Error};
+pub use study::{Detail, Measure, Method, Model, Passage, Question, Setting, Text};

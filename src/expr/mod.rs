@@ -110,6 +110,24 @@ impl Expr {
         }
     }
 
+    /// Terms that add up to this expression.
+    pub fn terms(&self) -> Vec<Self> {
+        let Self::Chain(first, rest) = self else { return vec![self.clone()] };
+        let (head, added) =
+            rest.split_at(rest.iter().rposition(|(operator, _)| *operator != Binary::Add).map_or(0, |it| it + 1));
+        let head = if head.is_empty() { first.terms() } else { vec![Self::Chain(first.clone(), head.to_vec())] };
+        head.into_iter().chain(added.iter().flat_map(|(_, term)| term.terms())).collect()
+    }
+
+    /// The variable and the value, if this is the test that the one has the other.
+    pub fn as_equality(&self) -> Option<(VariableId, f64)> {
+        let Self::Chain(first, rest) = self else { return None };
+        match (&**first, &rest[..]) {
+            (Self::Variable(variable), [(Binary::Equal, Self::Number(value))]) => Some((*variable, *value)),
+            _ => None,
+        }
+    }
+
     /// Calls `visit` on every node, with its depth.
     fn walk(&self, depth: usize, visit: &mut impl FnMut(&Self, usize)) {
         visit(self, depth);

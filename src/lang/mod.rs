@@ -1,21 +1,90 @@
-pub mod pepa;
-use crate::{expr::Overrides, source::*};
-pub trait FrontEnd {
-    fn lower(&self, s: &Settings<'_>) -> Result<Lowered>;
+//! The front ends. Each reads one language and lowers it to a transition system, with the questions in the file.
+
+mod language;
+mod pepa;
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+pub use language::Language;
+
+use crate::{
+    ask::Asks,
+    expr::Overrides,
+    source::{Diagnostic, Name, Result, Source, unknown},
+    system::TransitionSystem,
+};
+
+/// A model that has been read, and that can be lowered under any values of its constants.
+pub trait FrontEnd: Send + Sync {
+    fn lower(&self, settings: &Settings<'_>) -> Result<Lowered>;
+
+    /// The constants that the file itself sweeps, with their values.
+    fn sweeps(&self, _overrides: &Overrides) -> Result<Vec<(String, Vec<f64>)>> {
+        Ok(Vec::new())
+    }
+
+    /// The runs that the file's own questions take, under one setting.
+    fn own_runs(&self) -> usize {
+        1
+    }
+
+    /// Other files that were read with it.
+    fn companions(&self) -> &[PathBuf] {
+        &[]
+    }
+
+    /// Whether values must come from outside, even with these.
+    fn lacks_values(&self, _overrides: &Overrides) -> bool {
+        false
+    }
 }
+
 pub struct Settings<'a> {
     pub overrides: &'a Overrides,
+    /// Those of the overrides that a table gave, and that it is no error for the model to leave unused.
+    pub optional: &'a [Name],
+    /// Whether identical components are counted.
     pub aggregate: bool,
+    /// The components that local probes watch.
     pub watched: &'a [Name],
 }
+
 impl Settings<'_> {
-    pub fn check_overrides<'b>(&self, _: impl Iterator<Item = &'b String>) -> Result<()> {
-        Ok(())
+    /// Fails if a name is set that is not among those that the model `knows`.
+    pub fn check_overrides<'a>(&self, knows: impl Iterator<Item = &'a String>) -> Result<Vec<Diagnostic>> {
+        let known: indexmap::IndexSet<&String> = knows.collect();
+        let mut warnings = Vec::new();
+        for name in self.overrides.keys().filter(|name| !known.contains(name)) {
+            let fault = unknown("constant", name, &known);
+            match self.optional.iter().find(|optional| optional.text == *name) {
+                Some(column) => warnings.push(fault.at(&column.span).note("this column is ignored")),
+                None => return Err(fault.note("it is given a value, but the model does not use it").into()),
+            }
+        }
+        Ok(warnings)
     }
 }
-pub struct Lowered;
+
+pub struct Lowered {
+    pub system: Arc<dyn TransitionSystem>,
+    pub warnings: Vec<Diagnostic>,
+    pub asks: Asks,
+}
+
 impl Lowered {
-    pub fn new(_: impl crate::system::TransitionSystem, _: Vec<Diagnostic>) -> Self {
-        Self
+    pub fn new(system: impl TransitionSystem + 'static, warnings: Vec<Diagnostic>) -> Self {
+        Self { system: Arc::new(system), warnings, asks: Asks::default() }
     }
+}
+
+/// `path` is where files that belong to the model are looked for.
+pub fn read(language: Language, source: &Arc<Source>, path: Option<&Path>) -> Result<Box<dyn FrontEnd>> {
+    let _ = path;
+    Ok(match language {
+        Language::Pepa => Box::new(pepa::parse(source)?),
+        _ => return Err(Diagnostic::new("this language cannot be read yet").into()),
+    })
 }

@@ -4,27 +4,46 @@ use petgraph::{algo::kosaraju_scc, graph::DiGraph};
 
 use super::{Graph, StateId, layout::scramble};
 
-/// The states that can be reached from `seeds`.
-pub fn reachable<I: Iterator<Item = StateId>>(
-    states: usize,
-    seeds: impl IntoIterator<Item = StateId>,
-    successors: impl Fn(StateId) -> I,
-) -> Vec<bool> {
-    let mut found = vec![false; states];
-    seeds.into_iter().for_each(|seed| found[seed.index()] = true);
-    // One pass in order reads the graph as it lies in memory. Only what is found behind it needs a stack.
-    let mut behind = Vec::new();
-    for current in (0..states).map(StateId::new) {
-        behind.extend(found[current.index()].then_some(current));
-        while let Some(state) = behind.pop() {
-            for next in successors(state) {
-                if !std::mem::replace(&mut found[next.index()], true) && next < current {
-                    behind.push(next);
-                }
-            }
+/// The states that a search has found.
+pub struct Frontier {
+    found: Vec<bool>,
+    current: StateId,
+    behind: Vec<StateId>,
+}
+
+impl Frontier {
+    #[inline]
+    pub fn reach(&mut self, state: StateId) {
+        if !std::mem::replace(&mut self.found[state.index()], true) && state < self.current {
+            self.behind.push(state);
         }
     }
-    found
+}
+
+/// The states that can be reached from `seeds`. `expand` is called once for each, and names its successors.
+pub fn reachable(
+    states: usize,
+    seeds: impl IntoIterator<Item = StateId>,
+    mut expand: impl FnMut(StateId, &mut Frontier),
+) -> Vec<bool> {
+    let mut frontier = Frontier { found: vec![false; states], current: StateId::INITIAL, behind: Vec::new() };
+    seeds.into_iter().for_each(|seed| frontier.reach(seed));
+    // One pass in order reads the graph as it lies in memory. Only what is found behind it needs a stack.
+    for current in (0..states).map(StateId::new) {
+        frontier.current = current;
+        frontier.behind.extend(frontier.found[current.index()].then_some(current));
+        while let Some(state) = frontier.behind.pop() {
+            expand(state, &mut frontier);
+        }
+    }
+    frontier.found
+}
+
+/// The states that can be reached from one.
+pub fn reachable_from(graph: &Graph, seed: StateId) -> Vec<bool> {
+    reachable(graph.states(), [seed], |state, frontier| {
+        graph.targets(state).iter().for_each(|&next| frontier.reach(next))
+    })
 }
 
 /// Extends `marked` to the states that can reach a marked one.
@@ -47,9 +66,12 @@ pub fn reaching<I: Iterator<Item = StateId>>(mut marked: Vec<bool>, successors: 
     let mut reversed: Vec<_> =
         open.iter().flat_map(|&state| successors(state).map(move |next| (next, state))).collect();
     reversed.sort_unstable();
-    let predecessors = |state: StateId| {
+    let predecessors = |state: StateId, frontier: &mut Frontier| {
         let first = reversed.partition_point(|(target, _)| *target < state);
-        reversed[first..].iter().take_while(move |(target, _)| *target == state).map(|(_, source)| *source)
+        reversed[first..]
+            .iter()
+            .take_while(|(target, _)| *target == state)
+            .for_each(|(_, source)| frontier.reach(*source));
     };
     reachable(marked.len(), (0..marked.len()).map(StateId::new).filter(|state| marked[state.index()]), predecessors)
 }
@@ -65,7 +87,7 @@ pub fn closed_classes(graph: &Graph) -> Vec<Vec<StateId>> {
             if pivot == StateId::INITIAL {
                 return vec![states().collect()];
             }
-            let is_member = reachable(graph.states(), [pivot], successors);
+            let is_member = reachable_from(graph, pivot);
             return vec![states().filter(|state| is_member[state.index()]).collect()];
         }
     }

@@ -2,7 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Lts, StateId, reaching};
+use super::{
+    Lts, StateId,
+    classes::{reachable_from, wander},
+    reaching,
+};
 use crate::{
     expr::VariableId,
     source::{Diagnostic, Error, Result, list},
@@ -86,9 +90,7 @@ impl Lts {
         let Some(trapped) = self.states().find(|state| !can_rest[state.index()]) else { return Ok(self) };
 
         // Far enough along, a walk has left behind the transitions that only lead into the trap.
-        let looping = super::reachable(self.len(), [super::classes::wander(&self.graph, trapped)], |state| {
-            self.graph.targets(state).iter().copied()
-        });
+        let looping = reachable_from(&self.graph, wander(&self.graph, trapped));
         let edges = self.states().filter(|state| looping[state.index()]).flat_map(|state| self.graph.edges(state));
         let actions: std::collections::BTreeSet<_> = edges.map(|(_, label)| label.action).collect();
         let names = actions.iter().map(|&action| self.signature.action_name(action)).filter(|name| !name.is_empty());

@@ -1,6 +1,7 @@
 //! The labelled transition system of a model: every reachable state, and every move between them.
 
 mod classes;
+mod expectation;
 mod explore;
 mod failure;
 mod graph;

@@ -155,6 +155,19 @@ impl<'a> Tangible<'a> {
         }
     }
 
+    /// What the transitions of a tangible state can come to.
+    #[inline]
+    pub fn landings(&self, state: StateId) -> impl Iterator<Item = Landing> {
+        self.graph.edges(state).flat_map(|(target, label)| {
+            let (direct, onward) = match (self.end(label), self.place(target)) {
+                (Some(end), _) => (Some(Landing::End(end)), &[][..]),
+                (None, None) => (Some(Landing::State(target)), &[][..]),
+                (None, Some(place)) => (None, &self.landings[place][..]),
+            };
+            direct.into_iter().chain(onward.iter().map(|(landing, _)| *landing))
+        })
+    }
+
     /// The ways out of a tangible state, with the timed action and the rate of each.
     #[inline]
     pub fn for_each_jump(&self, state: StateId, mut visit: impl FnMut(ActionId, Landing, f64)) {

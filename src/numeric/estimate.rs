@@ -42,6 +42,9 @@ impl Estimate {
     }
 
     pub(crate) fn sqrt(self) -> Self {
+        if self.value.is_infinite() {
+            return self;
+        }
         let root = |value: f64| value.max(0.0).sqrt();
         let value = root(self.value);
         Self::new(value, (root(self.value + self.error) - value).max(value - root(self.value - self.error)))

@@ -4,7 +4,9 @@ mod decode;
 mod diagnostic;
 pub mod grammar;
 mod number;
+pub mod save;
 mod suggest;
+pub mod table;
 
 use std::{fmt, ops::Range, path::Path, sync::Arc};
 
@@ -25,10 +27,7 @@ impl Source {
 
     /// The one way in for every file, whatever its encoding and line ends.
     pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Arc<Self>> {
-        let Some(text) = decode::decode(bytes) else {
-            return Err(Diagnostic::new(format!("{name} is not a text file")).into());
-        };
-        let source = Self::new(name, &text);
+        let source = Self::new(name, &decoded(name, bytes)?);
         if source.text.trim().is_empty() {
             return Err(Diagnostic::new(format!("{name} is empty")).into());
         }
@@ -36,9 +35,14 @@ impl Source {
     }
 
     pub fn read(path: &Path) -> Result<Arc<Self>> {
+        Self::from_bytes(&path.display().to_string(), &bytes_of(path)?)
+    }
+
+    /// For a file that is to be written back, and so must keep its characters.
+    pub fn read_untidied(path: &Path) -> Result<Arc<Self>> {
         let name = path.display().to_string();
-        let bytes = std::fs::read(path).map_err(|cause| Diagnostic::new(format!("cannot read {name}: {cause}")))?;
-        Self::from_bytes(&name, &bytes)
+        let text = decoded(&name, &bytes_of(path)?)?.replace("\r\n", "\n").replace('\r', "\n");
+        Ok(Arc::new(Self { name, text }))
     }
 
     pub fn span(self: &Arc<Self>, range: Range<usize>) -> Span {
@@ -48,6 +52,14 @@ impl Source {
     pub fn whole(self: &Arc<Self>) -> Span {
         self.span(0..self.text.len())
     }
+}
+
+fn bytes_of(path: &Path) -> Result<Vec<u8>> {
+    std::fs::read(path).map_err(|cause| Diagnostic::new(format!("cannot read {}: {cause}", path.display())).into())
+}
+
+fn decoded(name: &str, bytes: &[u8]) -> Result<String> {
+    decode::decode(bytes).ok_or_else(|| Diagnostic::new(format!("{name} is not a text file")).into())
 }
 
 /// A stretch of a [`Source`].
@@ -76,6 +88,34 @@ impl Span {
     /// In characters, counted from 1.
     pub fn column(&self) -> usize {
         1 + self.source.text[..self.start].chars().rev().take_while(|&c| c != '\n').count()
+    }
+
+    /// A part of this span, by offsets into its text, without the blanks around it.
+    pub fn part(&self, range: Range<usize>) -> Span {
+        let text = &self.text()[range.clone()];
+        let start = self.start + range.start + (text.len() - text.trim_start().len());
+        self.source.span(start..start + text.trim().len())
+    }
+
+    /// The parts before and after the first `separator`.
+    pub fn split_once(&self, separator: char) -> Option<(Span, Span)> {
+        let at = self.text().find(separator)?;
+        Some((self.part(0..at), self.part(at + separator.len_utf8()..self.text().len())))
+    }
+
+    /// The parts between the separators, without the blanks around them.
+    pub fn split(&self, separator: char) -> impl Iterator<Item = Span> + '_ {
+        self.text().split(separator).scan(0, move |start, piece| {
+            let range = *start..*start + piece.len();
+            *start = range.end + separator.len_utf8();
+            Some(self.part(range))
+        })
+    }
+
+    /// The finite number that is written here.
+    pub fn number(&self) -> Result<f64> {
+        let number = self.text().trim().parse().ok().filter(|number: &f64| number.is_finite());
+        number.ok_or_else(|| self.error(format!("expected a number, found `{}`", self.text().trim())).into())
     }
 
     pub fn error(&self, message: impl Into<String>) -> Diagnostic {

@@ -14,7 +14,7 @@ pub fn exact(value: f64) -> String {
 /// Rounded to so many significant digits, without trailing zeros.
 pub fn significant(value: f64, digits: usize) -> String {
     let rounded: f64 = format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value);
-    if rounded.is_finite() && rounded.abs() >= 1e9 { format!("{rounded:e}") } else { exact(rounded) }
+    if rounded.is_finite() && rounded.abs() >= 1e9 && digits < 10 { format!("{rounded:e}") } else { exact(rounded) }
 }
 
 #[cfg(test)]

@@ -62,6 +62,8 @@ pub struct Population {
     pub count: Expr,
     /// False for one that only serves to describe states, such as a local state with no name.
     pub is_reported: bool,
+    /// True for one that is a number for the state, so that 0 says as much as any other value.
+    pub is_label: bool,
     pub title: Option<String>,
     /// Where it is defined, if it would be a modelling fault for it to stay at zero.
     pub expected_at: Option<Span>,
@@ -69,7 +71,7 @@ pub struct Population {
 
 impl Population {
     pub fn new(name: impl Into<String>, count: Expr) -> Self {
-        Self { name: name.into(), count, is_reported: true, title: None, expected_at: None }
+        Self { name: name.into(), count, is_reported: true, is_label: false, title: None, expected_at: None }
     }
 }
 
@@ -145,7 +147,7 @@ impl Signature {
         move |state| {
             let present = self.populations.iter().zip(&counts).filter_map(|(population, count)| {
                 let count = count.evaluate(state);
-                (count != 0.0).then(|| format!("{}={}", population.name, significant(count, 10)))
+                (count != 0.0 || population.is_label).then(|| format!("{}={}", population.name, significant(count, 10)))
             });
             let description = present.collect::<Vec<_>>().join(", ");
             if description.is_empty() { "all zero".to_owned() } else { description }

@@ -44,7 +44,7 @@ impl FrontEnd for syntax::Model {
             warnings.extend(as_warning(fault));
         }
         let supplied = values.outer.supplied.borrow().clone();
-        settings.check_overrides(self.values.iter().map(|value| &value.name.text).chain(&supplied))?;
+        warnings.extend(settings.check_overrides(self.values.iter().map(|value| &value.name.text).chain(&supplied))?);
 
         let census = system.census();
         let populations = census.counts().map(|(stand_in, count)| {

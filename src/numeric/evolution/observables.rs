@@ -11,6 +11,7 @@ use crate::numeric::vector::{dot, each};
 
 /// A group is split before it has more classes than this, so that their masses stay in cache.
 const CLASSES: usize = 2048;
+const COLUMNS: usize = 64;
 
 #[derive(Default)]
 pub struct Observables {
@@ -31,6 +32,7 @@ impl Observables {
     pub fn push(&mut self, values: &[f64]) {
         self.scales.push(values.iter().fold(0.0, |largest, value| value.abs().max(largest)));
         if let Some(group) = self.groups.last_mut()
+            && group.columns.len() < COLUMNS
             && let Some(refined) = group.refined(values, CLASSES.max(group.classes))
         {
             *group = refined;

@@ -1,0 +1,117 @@
+//! The command: flags in, text and files out, and an exit status. It uses only the library's public face.
+
+mod flags;
+mod progress;
+mod request;
+
+use std::{
+    fmt,
+    io::{self, Write},
+    process::ExitCode,
+    sync::Arc,
+};
+
+use clap::{CommandFactory, Parser};
+use flags::Flags;
+use ipc::{Error, Report, Verdict};
+use progress::Display;
+use request::Request;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Status {
+    Answered = 0,
+    Violated = 1,
+    BadInput = 2,
+    NoAnswer = 3,
+    Interrupted = 130,
+}
+
+struct Failure {
+    status: Status,
+    message: String,
+}
+
+impl Failure {
+    fn usage(message: impl fmt::Display) -> Self {
+        Self { status: Status::BadInput, message: format!("error: {message}") }
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let status = match error {
+            Error::Input(_) => Status::BadInput,
+            Error::Cancelled => Status::Interrupted,
+            _ => Status::NoAnswer,
+        };
+        Self { status, message: error.to_string() }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let (flags, display) = (Flags::parse(), Display::new());
+    let outcome = document(&flags).unwrap_or_else(|| answer(Request::new(flags)?, &display));
+    display.clear();
+    let status = outcome.unwrap_or_else(|failure| {
+        complain(&failure.message);
+        failure.status
+    });
+    ExitCode::from(if display.is_interrupted() { Status::Interrupted } else { status } as u8)
+}
+
+/// Prints completions or the manual page, if that is what is asked for.
+fn document(flags: &Flags) -> Option<Result<Status, Failure>> {
+    let mut text = Vec::new();
+    match flags.completions {
+        Some(shell) => clap_complete::generate(shell, &mut Flags::command(), "ipc", &mut text),
+        None if flags.man => clap_mangen::Man::new(Flags::command()).render(&mut text).expect("it writes to memory"),
+        None => return None,
+    }
+    Some(print(&text).map(|()| Status::Answered))
+}
+
+fn answer(request: Request, display: &Arc<Display>) -> Result<Status, Failure> {
+    let Request { model, mut question, format, style, outputs, exports } = request;
+    let shown = Arc::clone(display);
+    question.on_progress(move |progress| shown.show(progress));
+    let _ = exports;
+    let report = model.ask(&question)?;
+    display.clear();
+    report.warnings().iter().for_each(complain);
+    print(report.render(format, &style)?.as_bytes())?;
+    let status = status(&report);
+    // One file that cannot be written does not lose the others.
+    let saved: Vec<_> = outputs.iter().map(|path| display.while_writing(|| report.save(path, &style))).collect();
+    saved.into_iter().collect::<Result<(), _>>()?;
+    Ok(status)
+}
+
+/// Reports the runs that failed. A wrong input outranks a violation, which outranks a missing answer.
+fn status(report: &Report) -> Status {
+    let mut failures: Vec<Failure> =
+        report.runs().iter().filter_map(|run| run.error().cloned().map(Failure::from)).collect();
+    failures.dedup_by(|a, b| a.message == b.message);
+    failures.iter().for_each(|failure| complain(&failure.message));
+    match report.verdict() {
+        _ if failures.iter().any(|failure| failure.status == Status::BadInput) => Status::BadInput,
+        Verdict::Fail => Status::Violated,
+        Verdict::Pass if failures.is_empty() => Status::Answered,
+        _ => Status::NoAnswer,
+    }
+}
+
+/// A reader that has gone away, as `head` does, is no fault.
+fn print(text: &[u8]) -> Result<(), Failure> {
+    let mut output = io::stdout().lock();
+    match output.write_all(text).and_then(|()| output.flush()) {
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::usage(format!("cannot write the answer: {cause}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// If standard error is closed too, there is nobody to tell.
+fn complain(message: &impl fmt::Display) {
+    _ = writeln!(io::stderr(), "{message}");
+}

@@ -1,0 +1,162 @@
+//! From flags to a question, and to where its answer goes.
+
+use std::{
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+use ipc::{Detail, Format, Measure, Method, Model, Passage, Question, Setting, Style, Text};
+
+use super::{
+    Failure,
+    flags::{Flags, Form, PassageFlags, Way},
+};
+
+pub struct Request {
+    pub model: Model,
+    pub question: Question,
+    pub format: Format,
+    pub style: Style,
+    pub outputs: Vec<PathBuf>,
+    pub exports: Vec<PathBuf>,
+}
+
+impl Request {
+    pub fn new(mut flags: Flags) -> Result<Self, Failure> {
+        // In `ipc --passage model.pepa`, the model is not the probe.
+        let path = flags
+            .model
+            .take()
+            .or_else(|| flags.passage.passage.pop().filter(|it| Path::new(it).is_file()).map(PathBuf::from));
+        let path = path.ok_or_else(|| Failure::usage("no model is named; `ipc --help` has examples"))?;
+        let (question, style) = (question(&flags)?, style(&flags)?);
+        flags.output.output.iter().try_for_each(|path| Format::of_file(path).map(drop))?;
+        let model = model(&path, flags.variants.language.as_deref())?;
+
+        let inputs = [model.files(), flags.checks.probe_file, Vec::from_iter(flags.variants.parameters)].concat();
+        let (outputs, exports) = (flags.output.output, flags.output.export);
+        check_destinations(&[&outputs[..], &exports].concat(), &inputs)?;
+        let format = match flags.output.format {
+            Form::Text => Format::Text,
+            Form::Csv => Format::Csv,
+            Form::Json => Format::Json,
+        };
+        Ok(Self { model, question, format, style, outputs, exports })
+    }
+}
+
+fn model(path: &Path, language: Option<&str>) -> Result<Model, Failure> {
+    let language = language.map(str::parse).transpose()?;
+    if path == Path::new("-") {
+        let mut bytes = Vec::new();
+        std::io::stdin()
+            .read_to_end(&mut bytes)
+            .map_err(|cause| Failure::usage(format!("cannot read standard input: {cause}")))?;
+        return Ok(Model::parse("standard input", bytes, language)?);
+    }
+    Ok(language.map_or_else(|| Model::open(path), |language| Model::open_as(path, language))?)
+}
+
+fn texts(flag: &str, values: &[String]) -> Vec<Text> {
+    values.iter().map(|value| Text::new(flag, value)).collect()
+}
+
+fn question(flags: &Flags) -> Result<Question, Failure> {
+    let Flags { passage, measures, times, checks, variants, solver, .. } = flags;
+    let mut question = Question::default();
+    question.passages = passages(passage);
+    for file in &checks.probe_file {
+        question.passages.extend(Passage::read_file(file)?);
+    }
+    question.probes = texts("--probe", &passage.probe);
+    question.detail = match (passage.average_response, passage.cdf, passage.pdf) {
+        (false, false, false) => Detail::Everything,
+        (false, true, false) => Detail::Cdf,
+        (false, false, true) => Detail::Pdf,
+        (false, true, true) => Detail::Curves,
+        (true, false, false) => Detail::Mean,
+        (true, ..) => Detail::MeanAndCurves,
+    };
+    (question.quantiles, question.passage_end) = (passage.quantiles.clone(), passage.passage_end);
+
+    (question.steady, question.transient, question.distribution) =
+        (measures.steady, measures.transient, measures.distribution);
+    question.measures.extend(texts("--measure", &measures.measure).into_iter().map(Measure::State));
+    question.measures.extend(texts("--count-measure", &measures.count_measure).into_iter().map(Measure::Count));
+    (question.times.list, question.times.start, question.times.stop) =
+        (times.times.clone(), times.start_time, times.stop_time);
+    (question.times.step, question.times.points) = (times.time_step, times.time_points);
+    (question.check, question.strict, question.requirements) =
+        (checks.check, checks.strict, texts("--sla", &checks.sla));
+
+    for text in texts("--rate", &variants.rate) {
+        question.settings.extend(Setting::parse(&text)?);
+    }
+    (question.parameters, question.submodel) = (variants.parameters.clone(), variants.submodel.clone());
+    question.method = match solver.method {
+        Way::Auto => Method::Auto,
+        Way::Exact => Method::Exact,
+        Way::Simulate => Method::Simulate,
+        Way::Ode => Method::Ode,
+    };
+    question.epsilon = solver.epsilon.unwrap_or(question.epsilon);
+    question.precision = solver.precision.unwrap_or(question.precision);
+    question.seed = solver.seed.unwrap_or(question.seed);
+    (question.replications, question.limit, question.threads) = (solver.replications, solver.limit, solver.threads);
+    question.aggregate = !solver.no_aggregate;
+    Ok(question)
+}
+
+/// Sources and targets go with each `--passage`, or make one by themselves.
+fn passages(flags: &PassageFlags) -> Vec<Passage> {
+    let joined = |flag, lists: &[String]| (!lists.is_empty()).then(|| Text::new(flag, &lists.join(",")));
+    let mut shared = Passage::default();
+    (shared.source, shared.target) = (joined("--source", &flags.source), joined("--target", &flags.target));
+    shared.source_condition = joined("--source-cond", flags.source_cond.as_slice());
+    shared.target_condition = joined("--target-cond", flags.target_cond.as_slice());
+    shared.first_entry = flags.first_entry;
+    let with_probe = |probe: &String| {
+        let mut passage = shared.clone();
+        passage.probe = (!probe.is_empty()).then(|| Text::new("--passage", probe));
+        passage
+    };
+    let has_ends = [&shared.source, &shared.target, &shared.source_condition, &shared.target_condition]
+        .into_iter()
+        .any(Option::is_some);
+    if flags.passage.is_empty() && has_ends { vec![shared] } else { flags.passage.iter().map(with_probe).collect() }
+}
+
+fn style(flags: &Flags) -> Result<Style, Failure> {
+    let column = |text: &String| match text.split_once('=') {
+        Some((name, value)) if !name.is_empty() => Ok((name.to_owned(), value.to_owned())),
+        _ => Err(Failure::usage(format!("`--column` takes NAME=VALUE, not `{text}`"))),
+    };
+    let mut style = Style::default();
+    style.columns = flags.output.column.iter().map(column).collect::<Result<_, _>>()?;
+    style.append = flags.output.append;
+    style.plot_width = terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into());
+    Ok(style)
+}
+
+/// Before any work is done, so that none is lost to a mistyped name.
+fn check_destinations(destinations: &[PathBuf], inputs: &[PathBuf]) -> Result<(), Failure> {
+    let inputs: Vec<PathBuf> = inputs.iter().filter_map(|path| path.canonicalize().ok()).collect();
+    let mut taken = Vec::new();
+    for path in destinations {
+        let refuse = |reason: &str| Failure::usage(format!("cannot write {}: {reason}", path.display()));
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder
+            .canonicalize()
+            .ok()
+            .filter(|folder| folder.is_dir())
+            .ok_or_else(|| refuse("there is no such folder"))?;
+        let file = path.canonicalize().unwrap_or_else(|_| folder.join(path.file_name().unwrap_or_default()));
+        if inputs.contains(&file) {
+            return Err(refuse("it is an input"));
+        } else if taken.contains(&file) {
+            return Err(refuse("it is named twice"));
+        }
+        taken.push(file);
+    }
+    Ok(())
+}

@@ -1,0 +1,152 @@
+//! Answers, and the forms that they are written in. Nothing here knows how a figure was found.
+
+mod csv;
+mod figure;
+mod json;
+mod junit;
+mod layout;
+mod plot;
+mod run;
+mod text;
+
+use std::{io::Write, path::Path};
+
+pub use run::{Check, Column, Curves, Kind, Run, Table, Verdict};
+
+use crate::{
+    lang::Language,
+    source::{Diagnostic, Result, Source, exact, save, unknown},
+};
+
+/// The answer to a question: one run for each passage and each setting.
+#[derive(Clone, Debug)]
+pub struct Report {
+    model: String,
+    language: Language,
+    runs: Vec<Run>,
+}
+
+/// A form that a report can be written in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Short and aligned, for people.
+    #[default]
+    Text,
+    /// One table.
+    Csv,
+    /// Everything.
+    Json,
+    /// Plots.
+    Svg,
+    /// The verdicts, as JUnit XML.
+    JUnit,
+}
+
+/// Choices in how a report is written.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Style {
+    /// Names and values of constant columns for CSV.
+    pub columns: Vec<(String, String)>,
+    /// Add rows to a CSV file that exists, matched by its header.
+    pub append: bool,
+    /// Draw a plot in the text, so many characters wide.
+    pub plot_width: Option<usize>,
+}
+
+impl Format {
+    /// By the extension of a file's name, in any letter case.
+    pub fn of_file(path: impl AsRef<Path>) -> Result<Self> {
+        const EXTENSIONS: [(&str, Format); 6] = [
+            (".csv", Format::Csv),
+            (".json", Format::Json),
+            (".svg", Format::Svg),
+            (".xml", Format::JUnit),
+            (".txt", Format::Text),
+            (".res", Format::Text),
+        ];
+        by_extension(path.as_ref(), &EXTENSIONS)
+    }
+}
+
+pub fn by_extension<T: Copy>(path: &Path, known: &[(&str, T)]) -> Result<T> {
+    let extension = format!(".{}", path.extension().unwrap_or_default().to_string_lossy().to_lowercase());
+    let found = known.iter().find(|(known, _)| *known == extension).map(|(_, form)| *form);
+    let fault = || unknown("extension", &extension, known.iter().map(|it| it.0));
+    found.ok_or_else(|| fault().note(format!("it picks the form that {} is written in", path.display())).into())
+}
+
+impl Report {
+    pub(crate) fn new(model: String, language: Language, runs: Vec<Run>) -> Self {
+        Self { model, language, runs }
+    }
+
+    /// In a fixed order: by passage, and then by setting, with the last constant varying fastest.
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    /// The warnings of all runs, each once.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let mut seen = hashbrown::HashSet::new();
+        let all = self.runs.iter().flat_map(|run| &run.account.warnings);
+        all.filter(|warning| seen.insert(warning.identity())).map(|warning| warning.clone().warning()).collect()
+    }
+
+    /// The worst verdict on any requirement. With no requirement, a pass.
+    pub fn verdict(&self) -> Verdict {
+        self.runs.iter().flat_map(|run| &run.checks).map(|check| check.verdict).max().unwrap_or(Verdict::Pass)
+    }
+
+    /// The report as text in some format. It fails only if plots are asked for and there is nothing to plot.
+    pub fn render(&self, format: Format, style: &Style) -> Result<String> {
+        Ok(match format {
+            Format::Text => text::render(self, style),
+            Format::Csv => csv::render(self, style, None)?,
+            Format::Json => json::render(self),
+            Format::Svg => plot::svg(self)?,
+            Format::JUnit => junit::render(self),
+        })
+    }
+
+    /// Writes a file, whole or not at all, in the format that its extension picks.
+    pub fn save(&self, path: impl AsRef<Path>, style: &Style) -> Result<()> {
+        let (path, style) = (path.as_ref(), Style { plot_width: None, ..style.clone() });
+        let text = match Format::of_file(path)? {
+            Format::Csv if style.append => {
+                let _turn = save::exclusive(path);
+                let has_rows = path.metadata().is_ok_and(|file| file.len() > 2);
+                let text =
+                    csv::render(self, &style, has_rows.then(|| Source::read_untidied(path)).transpose()?.as_ref())?;
+                return save::whole(path, |file| Ok(file.write_all(text.as_bytes())?));
+            }
+            format => self.render(format, &style)?,
+        };
+        save::whole(path, |file| Ok(file.write_all(text.as_bytes())?))
+    }
+
+    /// The constants whose values differ between runs.
+    fn swept(&self) -> Vec<&str> {
+        let names: indexmap::IndexSet<&String> = self.runs.iter().flat_map(|run| run.parameters.keys()).collect();
+        let varies = |name: &&String| {
+            self.runs.iter().any(|run| run.parameters.get(*name) != self.runs[0].parameters.get(*name))
+        };
+        names.into_iter().filter(varies).map(String::as_str).collect()
+    }
+
+    fn has_several_names(&self) -> bool {
+        self.runs.iter().any(|run| run.name != self.runs[0].name)
+    }
+
+    /// What tells each run from the others, leaving out one constant.
+    fn labels(&self, without: Option<&str>) -> Vec<String> {
+        let (swept, is_named) = (self.swept(), self.has_several_names());
+        let label = |run: &Run| {
+            let shown = swept.iter().filter(|name| Some(**name) != without);
+            let values = shown.filter_map(|name| Some(format!("{name}={}", exact(*run.parameters.get(*name)?))));
+            Vec::from_iter(run.name.clone().filter(|_| is_named).into_iter().chain(values)).join(", ")
+        };
+        self.runs.iter().map(label).collect()
+    }
+}

@@ -1,0 +1,231 @@
+//! A report for people.
+
+use indexmap::{IndexMap, IndexSet};
+
+use super::{
+    Kind, Report, Run, Style, Table,
+    figure::{DIGITS, counted, describe_technique, grouped},
+    layout::aligned,
+    plot,
+};
+use crate::{
+    analysis::{Account, Sets, Size},
+    lang::Language,
+    source::exact,
+};
+
+type Rows = Vec<Vec<String>>;
+
+pub fn render(report: &Report, style: &Style) -> String {
+    let mut blocks = vec![aligned(&heading(report))];
+    if report.language == Language::Mosel && report.runs.iter().any(|run| !run.results.is_empty()) {
+        blocks.push(report.runs.iter().map(result_file).collect());
+    } else if let [run] = &report.runs[..] {
+        let summary = run.passage_scalars().into_iter().map(|(name, figure)| vec![name, run.show(figure, DIGITS)]);
+        blocks.extend(
+            [summary.collect()]
+                .into_iter()
+                .chain(steady(run))
+                .chain([timeless_results(run)])
+                .map(|it: Rows| aligned(&it)),
+        );
+    } else {
+        blocks.push(aligned(&comparison(report)));
+    }
+    for (run, label) in report.runs.iter().zip(report.labels(None)) {
+        let tables = [curve(run)].into_iter().chain(run.series.iter().flat_map(|table| series(run, table)));
+        let tables: Vec<String> =
+            tables.chain(distributions(run)).filter(|rows| rows.len() > 1).map(|rows| aligned(&rows)).collect();
+        blocks
+            .extend((!tables.is_empty()).then(|| aligned(&[vec![label]]).trim_start().to_owned() + &tables.join("\n")));
+        if report.language != Language::Mosel {
+            blocks.push(aligned(&timed_results(run)));
+        }
+    }
+    blocks.extend(style.plot_width.and_then(|width| plot::terminal(report, width)));
+    blocks.push(aligned(&verdicts(report)));
+    blocks.retain(|block| !block.is_empty());
+    blocks.join("\n")
+}
+
+fn heading(report: &Report) -> Rows {
+    let (first, swept) = (&report.runs[0], report.swept());
+    let line = |key: &str, value: String| vec![key.to_owned(), value];
+    let only = Some(first).filter(|_| report.runs.len() == 1);
+    let size = only.and_then(|run| run.account.size).map(|size| format!(": {}", describe_size(size)));
+    let mut rows = vec![line("model", report.model.clone() + &size.unwrap_or_default())];
+    let fixed = first.parameters.iter().filter(|(name, _)| !swept.contains(&name.as_str()));
+    let fixed: Vec<String> = fixed.map(|(name, value)| format!("{name}={}", exact(*value))).collect();
+    rows.extend((!fixed.is_empty()).then(|| line("with", fixed.join(", "))));
+    rows.extend(first.name.clone().filter(|_| !report.has_several_names()).map(|name| line("passage", name)));
+    rows.extend(only.and_then(|run| run.passage.as_ref()?.sets).map(
+        |Sets { sources, targets, passage, unreachable }| {
+            let (sources, targets) = (counted(sources, "source"), counted(targets, "target"));
+            line(
+                "states",
+                format!(
+                    "{sources}, {targets}, {} in the passage, {} unreachable",
+                    grouped(passage),
+                    grouped(unreachable)
+                ),
+            )
+        },
+    ));
+    let mut all = Account::default();
+    report.runs.iter().flat_map(|run| &run.account.techniques).for_each(|technique| all.used(technique.clone(), false));
+    let keys = ["method"].into_iter().chain(std::iter::repeat(""));
+    rows.extend(all.techniques.iter().zip(keys).map(|(technique, key)| line(key, describe_technique(technique))));
+    rows
+}
+
+fn describe_size(Size { states, vanishing, transitions, is_partial }: Size) -> String {
+    let vanishing = if vanishing > 0 { format!(" and {} vanishing", grouped(vanishing)) } else { String::new() };
+    let extent = if is_partial { ", as far as the question goes" } else { "" };
+    format!("{}{vanishing}, {}{extent}", counted(states, "state"), counted(transitions, "transition"))
+}
+
+fn steady(run: &Run) -> Vec<Rows> {
+    let Some(table) = &run.steady else { return Vec::new() };
+    let mut rows = Rows::new();
+    for kind in Kind::ALL {
+        let figures = table.columns.iter().zip(&table.rows[0].means).filter(|(column, _)| column.kind == kind);
+        let figures: Rows =
+            figures.map(|(column, figure)| vec![format!("  {}", column.label()), run.show(*figure, DIGITS)]).collect();
+        rows.extend(
+            (!figures.is_empty()).then(|| vec![format!("{}s in the long run", kind.name())]).into_iter().chain(figures),
+        );
+    }
+    vec![rows]
+}
+
+fn timeless_results(run: &Run) -> Rows {
+    run.results
+        .iter()
+        .filter(|it| it.time.is_none())
+        .map(|it| vec![it.name.clone(), run.show(it.value, DIGITS + 1)])
+        .collect()
+}
+
+fn timed_results(run: &Run) -> Rows {
+    let timed: Vec<_> = run.results.iter().filter(|it| it.time.is_some()).collect();
+    let times = || timed.chunk_by(|a, b| a.time == b.time);
+    let heading = times()
+        .take(1)
+        .map(|all| ["time".to_owned()].into_iter().chain(all.iter().map(|it| it.name.clone())).collect());
+    let rows = times().map(|all| {
+        all[0].time.map(exact).into_iter().chain(all.iter().map(|it| run.show(it.value, DIGITS + 1))).collect()
+    });
+    heading.chain(rows).collect()
+}
+
+/// A row for each run.
+fn comparison(report: &Report) -> Rows {
+    let (swept, is_named) = (report.swept(), report.has_several_names());
+    let figures = |run: &Run| IndexMap::<_, _>::from_iter(run.passage_scalars().into_iter().chain(run.scalars()));
+    let figures: Vec<_> = report.runs.iter().map(figures).collect();
+    let names: IndexSet<&String> = figures.iter().flat_map(IndexMap::keys).collect();
+    let has_sizes = report.runs.iter().any(|run| run.account.size.is_some());
+    let keys =
+        is_named.then_some("passage").into_iter().chain(swept.iter().copied()).chain(has_sizes.then_some("states"));
+    let heading = keys.chain(names.iter().map(|name| name.as_str())).map(str::to_owned).collect();
+    let row = |(run, figures): (&Run, &IndexMap<_, _>)| {
+        let mut cells = Vec::from_iter(is_named.then(|| run.name.clone().unwrap_or_default()));
+        cells.extend(swept.iter().map(|name| run.parameter(name).map_or("-".to_owned(), exact)));
+        if let Some(error) = run.error.as_ref().and_then(|error| error.diagnostic()) {
+            cells.push(format!("no answer: {}", error.message()));
+            return cells;
+        }
+        cells.extend(has_sizes.then(|| run.states().map_or("-".to_owned(), grouped)));
+        let is_complete = |name: &str| name == "completion" && run.completion().is_some();
+        let absent = |name: &str| if is_complete(name) { "1" } else { "-" }.to_owned();
+        cells.extend(
+            names
+                .iter()
+                .map(|name| figures.get(*name).map_or_else(|| absent(name), |figure| run.show(*figure, DIGITS))),
+        );
+        cells
+    };
+    [heading].into_iter().chain(report.runs.iter().zip(&figures).map(row)).collect()
+}
+
+fn curve(run: &Run) -> Rows {
+    let Some(passage) = run.passage.as_ref().filter(|_| run.curves.are_asked_for) else { return Rows::new() };
+    let names = ["time"].into_iter().chain(run.curves.cdf.then_some("cdf")).chain(run.curves.pdf.then_some("pdf"));
+    let heading = names.map(str::to_owned).chain(passage.ends.iter().map(|end| format!("cdf({})", end.name))).collect();
+    let rows = passage.points.iter().map(|point| {
+        let figures = run.curves.cdf.then_some(&point.cdf).into_iter().chain(run.curves.pdf.then_some(&point.pdf));
+        [exact(point.time)]
+            .into_iter()
+            .chain(figures.chain(&point.ends).map(|figure| run.show(*figure, DIGITS)))
+            .collect()
+    });
+    [heading].into_iter().chain(rows).collect()
+}
+
+/// A table for each kind of figure, and one for the deviations.
+fn series(run: &Run, table: &Table) -> Vec<Rows> {
+    let part = |title: &str, kind: Kind, are_deviations: bool| -> Rows {
+        let chosen = || table.columns.iter().enumerate().filter(|(_, column)| column.kind == kind);
+        let heading: Vec<String> =
+            ["time".to_owned()].into_iter().chain(chosen().map(|(_, column)| column.label())).collect();
+        if heading.len() == 1 || are_deviations && table.rows.iter().all(|row| row.deviations.is_empty()) {
+            return Rows::new();
+        }
+        let rows = table.rows.iter().map(|row| {
+            let figures = if are_deviations { &row.deviations } else { &row.means };
+            row.time.map(exact).into_iter().chain(chosen().map(|(index, _)| run.show(figures[index], DIGITS))).collect()
+        });
+        [vec![title.to_owned()], heading].into_iter().chain(rows).collect()
+    };
+    vec![
+        part("populations", Kind::Population, false),
+        part("standard deviations", Kind::Population, true),
+        part("throughputs", Kind::Throughput, false),
+        part("measures", Kind::Measure, false),
+    ]
+}
+
+fn distributions(run: &Run) -> impl Iterator<Item = Rows> {
+    run.steady.iter().chain(&run.series).flat_map(|table| &table.rows).map(|row| {
+        let title =
+            row.time.map_or("states in the long run".to_owned(), |time| format!("states at time {}", exact(time)));
+        let states = row
+            .states
+            .iter()
+            .map(|(state, probability)| vec![format!("  {}", run.show(*probability, DIGITS)), state.clone()]);
+        [vec![title]].into_iter().chain(states).collect()
+    })
+}
+
+/// As MOSEL-2 lays out a `.res` file.
+fn result_file(run: &Run) -> String {
+    let mut text = String::new();
+    if !run.parameters.is_empty() {
+        text += "Parameters:\n";
+        text.extend(run.parameters.iter().map(|(name, value)| format!("  {name} = {}\n", exact(*value))));
+    }
+    for results in run.results.chunk_by(|a, b| a.time == b.time) {
+        text += &results[0].time.map_or("Results:\n".to_owned(), |time| format!("Results (time = {}):\n", exact(time)));
+        text.extend(results.iter().map(|it| format!("  {} = {}\n", it.name, run.show(it.value, DIGITS + 1))));
+    }
+    text.extend(
+        run.error.iter().filter_map(|error| error.diagnostic()).map(|it| format!("No answer: {}\n", it.message())),
+    );
+    text + "=====\n"
+}
+
+fn verdicts(report: &Report) -> Rows {
+    let runs = report.runs.iter().zip(report.labels(None));
+    let lines = runs.flat_map(|(run, label)| {
+        run.checks.iter().map(move |check| {
+            let cells = [
+                check.verdict.name().to_uppercase(),
+                label.clone(),
+                check.requirement.clone(),
+                run.describe_check(check),
+            ];
+            cells.into_iter().filter(|cell| !cell.is_empty()).collect()
+        })
+    });
+    lines.collect()
+}

@@ -1,0 +1,92 @@
+//! Tables as spreadsheets save them: with commas, semicolons or tabs, a title row, empty rows and decimal commas.
+
+use std::sync::Arc;
+
+use super::{Diagnostic, Name, Result, Source, Span};
+
+pub struct Cell {
+    pub text: String,
+    pub span: Span,
+}
+
+/// Rows of numbers under a row of names.
+pub struct Numbers {
+    pub names: Vec<Name>,
+    pub rows: Vec<Vec<f64>>,
+}
+
+/// The separator that the last line uses, which is never a title. A semicolon or a tab outranks a comma.
+pub fn separator(text: &str) -> u8 {
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty());
+    let unquoted = |line: &str| line.split('"').step_by(2).collect::<String>();
+    let last = unquoted(lines.next_back().unwrap_or_default());
+    match (last.contains(';'), last.trim().contains('\t'), last.contains(',')) {
+        (true, ..) => b';',
+        (_, true, _) if !last.contains(",\t") && !last.contains("\t,") => b'\t',
+        _ => b',',
+    }
+}
+
+/// The rows that are not empty.
+pub fn rows(source: &Arc<Source>, separator: u8) -> Result<Vec<Vec<Cell>>> {
+    let mut reader = csv::ReaderBuilder::new();
+    let reader = reader.delimiter(separator).has_headers(false).flexible(true).from_reader(source.text.as_bytes());
+    let mut rows = Vec::new();
+    for record in reader.into_records() {
+        let record = record.map_err(|cause| Diagnostic::new(format!("cannot read {}: {cause}", source.name)))?;
+        let mut at = record.position().map_or(0, |position| position.byte() as usize);
+        at += source.text[at..].len() - source.text[at..].trim_start_matches('\n').len();
+        let line_end = source.text[at..].find('\n').map_or(source.text.len(), |length| at + length);
+        let cell = |text: &str| {
+            let start = source.text[at..line_end].find(text.trim()).map_or(at, |offset| at + offset);
+            let end = source.text[start..line_end].find(char::from(separator)).map_or(line_end, |it| start + it);
+            at = line_end.min(end + 1);
+            Cell { text: text.trim().to_owned(), span: source.span(start..end) }
+        };
+        let cells: Vec<Cell> = record.iter().map(cell).collect();
+        rows.extend(cells.iter().any(|cell| !cell.text.is_empty()).then_some(cells));
+    }
+    Ok(rows)
+}
+
+pub fn numbers(source: &Arc<Source>) -> Result<Numbers> {
+    let separator = separator(&source.text);
+    let mut rows = rows(source, separator)?;
+    for cell in rows.iter_mut().flatten() {
+        cell.text.retain(|c| !"\"()".contains(c));
+        cell.text = cell.text.trim().to_owned();
+    }
+    let number = |cell: &Cell| {
+        let is_ambiguous = separator == b',' && cell.text.split_once(',').is_some_and(|(_, rest)| rest.len() == 3);
+        cell.text.replacen(',', ".", 1).parse().ok().filter(|number: &f64| number.is_finite() && !is_ambiguous)
+    };
+    let first_of_values = rows.iter().position(|row| row.iter().any(|cell| number(cell).is_some()));
+    let Some(header) = first_of_values.and_then(|first| first.checked_sub(1)) else {
+        let message = "expected a row of names, and then a row of numbers for each run";
+        return Err(source.span(0..0).error(message).into());
+    };
+    let (names, rows) = (&rows[header], &rows[header + 1..]);
+    let named = || names.iter().enumerate().filter(|(_, cell)| !cell.text.is_empty());
+    let values = |row: &Vec<Cell>| -> Result<Vec<f64>> {
+        let filled: Vec<&Cell> = row.iter().filter(|cell| !cell.text.is_empty()).collect();
+        if let Some(extra) = filled.get(named().count()) {
+            let advice = "with decimal commas, separate the columns by semicolons";
+            return Err(extra.span.error("this row has more values than there are names").help(advice).into());
+        }
+        let is_lacking = |&(column, _): &(usize, &Cell)| row.get(column).is_none_or(|cell| cell.text.is_empty());
+        if let Some((column, name)) = named().find(is_lacking).filter(|_| filled.len() < named().count()) {
+            let span = &row[column.min(row.len() - 1)].span;
+            return Err(span.error(format!("this row has no value for `{}`", name.text)).into());
+        }
+        let not_a_number = |cell: &Cell| cell.span.error(format!("expected a number, found `{}`", cell.text)).into();
+        filled.into_iter().map(|cell| number(cell).ok_or_else(|| not_a_number(cell))).collect()
+    };
+    let rows = rows.iter().map(values).collect::<Result<_>>()?;
+    let names: Vec<Name> = named().map(|(_, cell)| Name { text: cell.text.clone(), span: cell.span.clone() }).collect();
+    let mut seen = hashbrown::HashMap::new();
+    if let Some((first, again)) = names.iter().find_map(|name| Some((seen.insert(&name.text, name)?, name))) {
+        return Err(again.defined_twice(first).into());
+    }
+    drop(seen);
+    Ok(Numbers { names, rows })
+}

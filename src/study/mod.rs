@@ -1,0 +1,16 @@
+//! The library's front door: a model, a question, and the runs that answer it.
+
+mod model;
+mod passage;
+mod probe_file;
+mod question;
+mod requirement;
+mod run;
+mod setup;
+mod sweep;
+mod watch;
+
+pub use model::Model;
+pub use passage::Passage;
+pub use question::{Detail, Measure, Method, Question, Text};
+pub use sweep::Setting;

@@ -1,0 +1,115 @@
+//! A model that has been read, and the threads that work on it.
+
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use super::{Question, run, sweep::Sweep};
+use crate::{
+    expr::Overrides,
+    lang::{self, FrontEnd, Language},
+    memory,
+    report::Report,
+    source::{Diagnostic, Error, Result, Source},
+};
+
+/// Enough for any nesting that is within the limits.
+const STACK_BYTES: usize = 32 << 20;
+/// The address space that a thread takes, with its stack and its allocator.
+const THREAD_BYTES: usize = 100 << 20;
+
+/// A model in any of the languages, read and ready for questions.
+pub struct Model {
+    pub(super) name: String,
+    pub(super) language: Language,
+    pub(super) front_end: Box<dyn FrontEnd>,
+    path: Option<PathBuf>,
+}
+
+impl Model {
+    /// Reads a file. Its extension tells the language, or else its content does.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::new(&Source::read(path.as_ref())?, Some(path.as_ref()), Language::of_file(path.as_ref()))
+    }
+
+    /// Reads a file as this language, whatever it is called.
+    pub fn open_as(path: impl AsRef<Path>, language: Language) -> Result<Self> {
+        Self::new(&Source::read(path.as_ref())?, Some(path.as_ref()), Some(language))
+    }
+
+    /// Reads a model from memory. Messages call it `name`. With no language, the content tells.
+    pub fn parse(name: &str, text: impl AsRef<[u8]>, language: Option<Language>) -> Result<Self> {
+        Self::new(&Source::from_bytes(name, text.as_ref())?, None, language)
+    }
+
+    fn new(source: &Arc<Source>, path: Option<&Path>, language: Option<Language>) -> Result<Self> {
+        let language = language.unwrap_or_else(|| Language::of_text(&source.text));
+        let front_end = on_threads(Some(1), || lang::read(language, source, path))?;
+        Ok(Self { name: source.name.clone(), language, front_end, path: path.map(Path::to_owned) })
+    }
+
+    /// The language that it was read as.
+    pub fn language(&self) -> Language {
+        self.language
+    }
+
+    /// The files that it was read from, or that it may take values from.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let table = self.table_beside().filter(|_| self.lacks_values(&Overrides::new()));
+        self.path.iter().chain(self.front_end.companions()).cloned().chain(table).collect()
+    }
+
+    /// Answers a question.
+    ///
+    /// If some runs of a sweep fail, the report has the others, and [`Run::error`](crate::Run::error) says why.
+    pub fn ask(&self, question: &Question) -> Result<Report> {
+        question.validate()?;
+        let runs = on_threads(question.threads, || {
+            let sweep = Sweep::new(self, question)?;
+            Ok(sweep.run(|job, bytes| run::run(self, question, job, &sweep.columns, bytes)))
+        })?;
+        let errors = || runs.iter().filter_map(|run| run.error.as_ref());
+        let has_nothing = errors().count() == runs.len() && runs.iter().all(|run| run.results.is_empty());
+        match errors().find(|error| has_nothing || matches!(error, Error::Cancelled)) {
+            Some(error) => Err(error.clone()),
+            None => Ok(Report::new(self.name.clone(), self.language, runs)),
+        }
+    }
+
+    pub(super) fn table_beside(&self) -> Option<PathBuf> {
+        let beside = ["csv", "CSV", "parameters"].map(|extension| Some(self.path.as_ref()?.with_extension(extension)));
+        beside.into_iter().flatten().find(|path| path.is_file())
+    }
+
+    pub(super) fn lacks_values(&self, overrides: &Overrides) -> bool {
+        self.front_end.lacks_values(overrides)
+    }
+
+    pub(super) fn sweeps(&self, overrides: &Overrides) -> Result<Vec<(String, Vec<f64>)>> {
+        self.front_end.sweeps(overrides)
+    }
+
+    pub(super) fn own_runs(&self) -> usize {
+        self.front_end.own_runs()
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Model").field("name", &self.name).field("language", &self.language).finish_non_exhaustive()
+    }
+}
+
+/// On a pool of its own, so that neither the caller's threads nor the size of their stacks matter.
+pub(super) fn on_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let cores = || {
+        std::thread::available_parallelism().map_or(1, usize::from).min(1 + memory::available() / (2 * THREAD_BYTES))
+    };
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or_else(cores)).stack_size(STACK_BYTES).build();
+    let refused =
+        |cause| Diagnostic::new(format!("cannot start threads: {cause}")).help("try fewer `--threads`").no_answer();
+    pool.map_err(refused)?.install(work)
+}

@@ -1,0 +1,109 @@
+//! Passages and their requirements, kept in a TOML file beside the model.
+
+use std::{path::Path, sync::Arc};
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::{Passage, Setting, Text};
+use crate::source::{Diagnostic, Result, Source};
+
+const VERSION: u32 = 1;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    version: Option<Spanned<u32>>,
+    #[serde(default)]
+    passage: Vec<Entry>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+struct Entry {
+    name: Option<Spanned<String>>,
+    probe: Option<Spanned<String>>,
+    probes: Vec<Spanned<String>>,
+    source: Option<Spanned<Names>>,
+    target: Option<Spanned<Names>>,
+    source_cond: Option<Spanned<String>>,
+    target_cond: Option<Spanned<String>>,
+    first_entry: bool,
+    rates: IndexMap<String, Spanned<Values>>,
+    require: Vec<Spanned<String>>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected names in a string, or a list of names")]
+enum Names {
+    Joined(String),
+    Listed(Vec<String>),
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a number, a list of numbers, or a range such as \"2..6:2\"")]
+enum Values {
+    One(f64),
+    Listed(Vec<f64>),
+    Written(String),
+}
+
+impl Passage {
+    /// The passages of a probe file.
+    pub fn read_file(path: impl AsRef<Path>) -> Result<Vec<Self>> {
+        let source = Source::read(path.as_ref())?;
+        let file: File = toml::from_str(&source.text).map_err(|fault| {
+            let span =
+                fault.span().filter(|range| source.text.get(range.clone()).is_some()).map(|range| source.span(range));
+            Diagnostic::new(fault.message().trim()).at_if_known(span.as_ref())
+        })?;
+        if let Some(version) = file.version.filter(|version| *version.get_ref() != VERSION) {
+            return Err(source
+                .span(version.span())
+                .error(format!("this ipc reads probe files of version {VERSION}"))
+                .into());
+        } else if file.passage.is_empty() {
+            return Err(source.span(0..0).error("this file has no `[[passage]]`").into());
+        }
+        file.passage.into_iter().map(|entry| entry.into_passage(&source)).collect()
+    }
+}
+
+impl Entry {
+    fn into_passage(self, source: &Arc<Source>) -> Result<Passage> {
+        // Errors point into the file, unless escapes make the string differ from what is written there.
+        let located = |range: std::ops::Range<usize>, text: &str| match source.text[range.clone()].find(text) {
+            Some(offset) => Text(source.span(range.start + offset..range.start + offset + text.len())),
+            None => Text::new(&format!("{:?}, at", source.span(range)), text),
+        };
+        let text = |text: &Spanned<String>| located(text.span(), text.get_ref());
+        let names = |names: Spanned<Names>| match names.get_ref() {
+            Names::Joined(joined) => located(names.span(), joined),
+            Names::Listed(list) => {
+                located(names.span(), &Vec::from_iter(list.iter().map(|it| format!("\"{it}\""))).join(", "))
+            }
+        };
+        let setting = |(name, values): (String, Spanned<Values>)| {
+            let range = values.span();
+            let values = match values.into_inner() {
+                Values::One(value) => vec![value],
+                Values::Listed(values) => values,
+                Values::Written(written) => super::sweep::values(&located(range.clone(), &written).0)?,
+            };
+            Setting::new(name, values).map_err(|error| error.map(|it| it.at(&source.span(range))))
+        };
+        Ok(Passage {
+            name: self.name.map(Spanned::into_inner),
+            probe: self.probe.as_ref().map(text),
+            probes: self.probes.iter().map(text).collect(),
+            source: self.source.map(names),
+            target: self.target.map(names),
+            source_condition: self.source_cond.as_ref().map(text),
+            target_condition: self.target_cond.as_ref().map(text),
+            first_entry: self.first_entry,
+            settings: self.rates.into_iter().map(setting).collect::<Result<_>>()?,
+            requirements: self.require.iter().map(text).collect(),
+        })
+    }
+}

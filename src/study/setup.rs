@@ -1,0 +1,211 @@
+//! One run made ready: the system under its probes, and exactly what is to be found.
+
+use std::sync::Arc;
+
+use super::{
+    Detail, Model, Passage, Question,
+    requirement::{Requirement, Term},
+    sweep::Job,
+    watch::Watched,
+};
+use crate::{
+    analysis::{Moments, PassageRequest},
+    ask::{Between, Item, Results, Reward, Times},
+    lang::{Language, Lowered, Settings},
+    limits,
+    probe::{self, End, Observed, Probe, Start, Stopwatch},
+    report::Kind,
+    source::{Diagnostic, Name, Result, unknown},
+};
+
+const USUAL_QUANTILES: [f64; 5] = [0.5, 0.9, 0.95, 0.99, 0.999];
+
+pub struct Setup {
+    pub observed: Observed,
+    pub warnings: Vec<Diagnostic>,
+    pub stopwatch: Option<Stopwatch>,
+    pub passage: Option<PassageRequest>,
+    pub steady: Option<Watched>,
+    pub series: Option<Series>,
+    pub results: Option<Results>,
+    pub requirements: Vec<Requirement>,
+}
+
+pub struct Series {
+    pub watched: Watched,
+    pub from: Option<Stopwatch>,
+    pub times: Times,
+}
+
+impl Question {
+    pub(super) fn is_left_to_the_file(&self) -> bool {
+        let is_asked = self.steady || self.transient || self.check || self.distribution || !self.measures.is_empty();
+        !is_asked && self.passages.is_empty() && self.probes.is_empty()
+    }
+}
+
+impl Setup {
+    pub fn new(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name]) -> Result<Self> {
+        let probes = probes(model, question, job.passage)?;
+        let watched: Vec<Name> = probes.iter().filter_map(|probe| probe.component.clone()).collect();
+        let settings =
+            Settings { overrides: &job.overrides, optional: columns, aggregate: question.aggregate, watched: &watched };
+        let Lowered { system, warnings, asks } = model.front_end.lower(&settings)?;
+        let signature = system.signature();
+
+        let implied = probes.iter().any(|probe| probe.sends("stop")).then(Passage::default);
+        let passage = job.passage.or(implied.as_ref());
+        let mut stopwatch =
+            passage.map(|passage| passage.stopwatch(&probes, signature, !question.transient)).transpose()?;
+        let own = |list: &'_ [Between]| list.get(job.own).filter(|_| question.is_left_to_the_file()).cloned();
+        let mut times = question.times.clone();
+        if let Some(between) = own(&asks.passages) {
+            (stopwatch, times) = (Some(stopwatch_of(&between)), times.or(&between.times));
+        }
+
+        let measures: Vec<Name> = question.measures.iter().map(|measure| measure.parts().0).collect();
+        let requirements = requirements(question, passage, &measures, &asks.results, stopwatch.is_some())?;
+        for requirement in &requirements {
+            match &requirement.term {
+                Term::Throughput(action) => _ = signature.visible_action(action)?,
+                Term::Population(name) if !signature.reported_populations().any(|it| it.name == name.text) => {
+                    let known = signature.reported_populations().map(|it| &it.name);
+                    return Err(unknown("population", &name.text, known).at(&name.span).into());
+                }
+                _ => {}
+            }
+        }
+        let observed = Observed::new(Arc::clone(&system), &probes, stopwatch.as_ref())?;
+        let mut setup = Self {
+            observed,
+            warnings,
+            stopwatch,
+            passage: None,
+            steady: None,
+            series: None,
+            results: None,
+            requirements,
+        };
+        if question.check {
+            return match setup.requirements.first() {
+                Some(first) => {
+                    Err(first.span.error("`--check` solves nothing, so it cannot judge a requirement").into())
+                }
+                None => Ok(setup),
+            };
+        }
+
+        let is_measure = |name: &Name| measures.iter().any(|measure| measure.text == name.text);
+        let requires = |is_it: &dyn Fn(&Term) -> bool| setup.requirements.iter().any(|it| is_it(&it.term));
+        let needs_results = requires(&|term| matches!(term, Term::Named(name) if !is_measure(name)));
+        let needs_table = requires(&|term| matches!(term, Term::Throughput(_) | Term::Population(_)));
+        let needs_passage = requires(&Term::is_about_a_passage) || question.detail != Detail::Everything;
+        let needs_passage = needs_passage || question.passage_end || !question.quantiles.is_empty();
+        if needs_passage && setup.stopwatch.is_none() {
+            let advice = "give one with `--passage`, `--target` or `--target-cond`";
+            return Err(Diagnostic::new("there is no passage to time").help(advice).into());
+        }
+        let has_results =
+            !asks.results.items.is_empty() && (needs_results || question.is_left_to_the_file() && job.own == 0);
+        let watched = || Watched::new(signature, &question.measures, question.distribution);
+
+        let is_bare = setup.stopwatch.is_none() && !has_results && !question.steady;
+        if let Some(between) = own(&asks.transients) {
+            let mut watched = watched()?;
+            watched.add(Kind::Measure, "target", None, Reward::State(between.target.clone()));
+            setup.series =
+                Some(Series { watched, from: Some(stopwatch_of(&between)), times: question.times.or(&between.times) });
+        } else if question.transient || is_bare && question.times.is_given() {
+            setup.series = Some(Series { watched: watched()?, from: setup.stopwatch.clone(), times: times.clone() });
+        }
+        let wants_table = needs_table || question.distribution || !measures.is_empty();
+        setup.steady = (question.steady || wants_table && setup.series.is_none()).then(watched).transpose()?;
+        if setup.stopwatch.is_some() && (needs_passage || !question.transient) {
+            setup.passage = Some(request(question, times, &setup.requirements));
+        }
+        setup.results = has_results.then_some(asks.results);
+        Ok(setup)
+    }
+
+    pub fn only_checks(&self) -> bool {
+        self.passage.is_none() && self.steady.is_none() && self.series.is_none() && self.results.is_none()
+    }
+}
+
+/// A later probe hears the signals of the earlier ones, so the passage's own comes last.
+fn probes(model: &Model, question: &Question, passage: Option<&Passage>) -> Result<Vec<Probe>> {
+    let own = passage.into_iter().flat_map(|passage| passage.probes.iter().chain(&passage.probe));
+    let probes: Vec<Probe> =
+        question.probes.iter().chain(own).map(|text| probe::parse(&text.0)).collect::<Result<_>>()?;
+    let mut components = probes.iter().filter_map(|probe| probe.component.as_ref());
+    if model.language != Language::Pepa
+        && let Some(component) = components.next()
+    {
+        return Err(component.span.error("only a PEPA model has components for a local probe to watch").into());
+    } else if let Some(extra) = components.nth(limits::LOCAL_PROBES) {
+        return Err(extra
+            .span
+            .error(format!("this is past the limit of {} local probes", limits::LOCAL_PROBES))
+            .into());
+    }
+    Ok(probes)
+}
+
+fn stopwatch_of(between: &Between) -> Stopwatch {
+    let start = between.source.clone().map_or(Start::Initial, |holds| Start::Condition { holds, first_entry: false });
+    Stopwatch { start, end: End::Condition(between.target.clone()) }
+}
+
+fn requirements(
+    question: &Question,
+    passage: Option<&Passage>,
+    measures: &[Name],
+    results: &Results,
+    has_passage: bool,
+) -> Result<Vec<Requirement>> {
+    let formulas =
+        results.items.iter().filter_map(|item| if let Item::Formula { name, .. } = item { Some(name) } else { None });
+    let names: Vec<&str> = measures.iter().map(|name| &name.text).chain(formulas).map(String::as_str).collect();
+    let has_distribution = results.items.iter().any(|item| matches!(item, Item::Distribution { .. }));
+    let parse = |text: &super::Text| {
+        let requirement = Requirement::parse(&text.0, |name| !has_passage && names.contains(&name))?;
+        match &requirement.term {
+            Term::Named(name) if !(names.contains(&&*name.text) || has_distribution && name.text.starts_with("P{")) => {
+                Err(Requirement::unknown_term(name, names.iter().copied()))
+            }
+            _ => Ok(requirement),
+        }
+    };
+    passage.iter().flat_map(|passage| &passage.requirements).chain(&question.requirements).map(parse).collect()
+}
+
+fn request(question: &Question, times: Times, requirements: &[Requirement]) -> PassageRequest {
+    let is_full = question.detail == Detail::Everything;
+    let mut request = PassageRequest {
+        moments: match question.detail {
+            Detail::Everything => Moments::Variance,
+            Detail::Mean | Detail::MeanAndCurves => Moments::Mean,
+            Detail::Cdf | Detail::Pdf | Detail::Curves => Moments::None,
+        },
+        quantiles: if is_full && question.quantiles.is_empty() {
+            USUAL_QUANTILES.to_vec()
+        } else {
+            question.quantiles.clone()
+        },
+        curve: (question.detail != Detail::Mean).then_some(times),
+        marks: Vec::new(),
+        ends: question.passage_end,
+    };
+    for requirement in requirements {
+        match requirement.term {
+            Term::Quantile(probability) => request.quantiles.push(probability),
+            Term::Cdf(time) => request.marks.push(time),
+            Term::Mean | Term::Completion => request.moments = request.moments.max(Moments::Mean),
+            Term::Deviation => request.moments = Moments::Variance,
+            _ => {}
+        }
+    }
+    request.quantiles.sort_by(f64::total_cmp);
+    request.quantiles.dedup();
+    request
+}

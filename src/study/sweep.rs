@@ -1,0 +1,160 @@
+//! The runs that a question makes: one for each passage and each combination of values.
+
+use std::{
+    path::PathBuf,
+    sync::{
+        OnceLock,
+        atomic::{AtomicUsize, Ordering},
+    },
+};
+
+use super::{Model, Passage, Question, Text};
+use crate::{
+    ask::steps,
+    expr::Overrides,
+    limits, memory,
+    report::Run,
+    source::{Diagnostic, Error, Name, Result, Source, Span, table},
+};
+
+/// Values for one constant of a model. Several make a sweep.
+#[derive(Clone, Debug)]
+pub struct Setting {
+    name: String,
+    values: Vec<f64>,
+}
+
+impl Setting {
+    /// There must be a value, and all must be finite.
+    pub fn new(name: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Result<Self> {
+        let (name, values) = (name.into(), Vec::from_iter(values));
+        if values.is_empty() || !values.iter().all(|value| value.is_finite()) {
+            return Err(Diagnostic::new(format!("`{name}` needs one finite value or more")).into());
+        }
+        Ok(Self { name, values })
+    }
+
+    /// Reads `NAME=VALUES`, or several of those with commas between. Values are as in `2`, `1.5,3` or `2..6:2`.
+    pub fn parse(text: &Text) -> Result<Vec<Self>> {
+        let mut settings: Vec<Self> = Vec::new();
+        for piece in text.0.split(',') {
+            match (piece.split_once('='), settings.last_mut()) {
+                (Some((name, first)), _) => settings.push(Self { name: Name::new(name).text, values: values(&first)? }),
+                (None, Some(setting)) => setting.values.extend(values(&piece)?),
+                (None, None) => return Err(piece.error("expected NAME=VALUES, as in `users=2..6`").into()),
+            }
+        }
+        Ok(settings)
+    }
+}
+
+pub(super) fn values(span: &Span) -> Result<Vec<f64>> {
+    let range = |piece: Span| {
+        let Some(dots) = piece.text().find("..") else { return Ok(vec![piece.number()?]) };
+        let (first, rest) = (piece.part(0..dots).number()?, piece.part(dots + 2..piece.text().len()));
+        let (last, step) = match rest.split_once(':') {
+            Some((last, step)) => (last.number()?, step.number()?),
+            None => (rest.number()?, 1.0),
+        };
+        if step == 0.0 || (last - first) * step < 0.0 {
+            return Err(piece.error("the step of this range does not lead from its first value to its last").into());
+        }
+        steps(first, last, step, limits::RUNS).ok_or_else(|| too_many_runs().at(&piece).into())
+    };
+    Ok(span.split(',').map(range).collect::<Result<Vec<_>>>()?.concat())
+}
+
+fn too_many_runs() -> Diagnostic {
+    Diagnostic::new(format!("the sweep is past the limit of {} runs", limits::RUNS))
+}
+
+/// One run.
+#[derive(Clone)]
+pub(super) struct Job<'a> {
+    pub passage: Option<&'a Passage>,
+    /// Which of the file's own runs it is.
+    pub own: usize,
+    pub overrides: Overrides,
+}
+
+pub(super) struct Sweep<'a> {
+    pub jobs: Vec<Job<'a>>,
+    /// The names at the head of the parameter table.
+    pub columns: Vec<Name>,
+}
+
+impl<'a> Sweep<'a> {
+    /// What is named later varies faster.
+    pub fn new(model: &Model, question: &'a Question) -> Result<Self> {
+        let first_values = question.settings.iter().map(|it| (it.name.clone(), it.values[0]));
+        let table = Self::table_file(model, question, &first_values.collect())
+            .map(|path| table::numbers(&Source::read(&path)?));
+        let table::Numbers { names, rows } =
+            table.transpose()?.unwrap_or(table::Numbers { names: Vec::new(), rows: vec![Vec::new()] });
+        let rows: Vec<Overrides> =
+            rows.into_iter().map(|row| names.iter().map(|it| it.text.clone()).zip(row).collect()).collect();
+
+        let own_runs = if question.is_left_to_the_file() { model.own_runs() } else { 1 };
+        let mut subjects: Vec<_> = question.passages.iter().map(|passage| (Some(passage), 0)).collect();
+        subjects.extend((0..own_runs).filter(|_| question.passages.is_empty()).map(|own| (None, own)));
+        let mut jobs = Vec::new();
+        for (passage, own) in subjects {
+            let settings = passage.iter().flat_map(|passage| &passage.settings).chain(&question.settings);
+            let latest: indexmap::IndexMap<_, _> = settings.map(|it| (it.name.clone(), it.values.clone())).collect();
+            for overrides in combinations(rows.clone(), latest, limits::RUNS)? {
+                let sweeps = model
+                    .sweeps(&overrides)?
+                    .into_iter()
+                    .filter(|(name, _)| !overrides.contains_key(name))
+                    .collect::<Vec<_>>();
+                let all = combinations(vec![overrides], sweeps, limits::RUNS - jobs.len())?;
+                jobs.extend(all.into_iter().map(|overrides| Job { passage, own, overrides }));
+            }
+        }
+        Ok(Self { jobs, columns: names })
+    }
+
+    fn table_file(model: &Model, question: &Question, overrides: &Overrides) -> Option<PathBuf> {
+        question.parameters.clone().or_else(|| model.table_beside().filter(|_| model.lacks_values(overrides)))
+    }
+
+    /// Runs share the threads and the memory. One that finds its share too small is tried again by itself.
+    pub fn run(&self, run: impl Fn(&Job<'_>, usize) -> Run + Sync) -> Vec<Run> {
+        let (workers, memory) = (rayon::current_num_threads().min(self.jobs.len()), memory::available());
+        let (next, runs) = (AtomicUsize::new(0), Vec::from_iter(self.jobs.iter().map(|_| OnceLock::new())));
+        let work = || {
+            while let Some(index) = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < runs.len()) {
+                let done = runs[index].get_or_init(|| run(&self.jobs[index], memory / workers));
+                if let Some(Error::Cancelled) = done.error {
+                    next.store(runs.len(), Ordering::Relaxed);
+                }
+            }
+        };
+        rayon::scope(|scope| {
+            (1..workers).for_each(|_| scope.spawn(|_| work()));
+            work();
+        });
+        let finished = self.jobs.iter().zip(runs).filter_map(|(job, done)| Some((job, done.into_inner()?)));
+        let is_cramped = |done: &Run| workers > 1 && done.error.as_ref().is_some_and(Error::is_too_large);
+        finished.map(|(job, done)| if is_cramped(&done) { run(job, memory) } else { done }).collect()
+    }
+}
+
+fn combinations(
+    mut all: Vec<Overrides>,
+    sweeps: impl IntoIterator<Item = (String, Vec<f64>)>,
+    most: usize,
+) -> Result<Vec<Overrides>> {
+    for (name, values) in sweeps {
+        if all.len().saturating_mul(values.len()) > most {
+            return Err(too_many_runs().into());
+        }
+        let with = |overrides: &Overrides, value: f64| {
+            let mut overrides = overrides.clone();
+            overrides.insert(name.clone(), value);
+            overrides
+        };
+        all = all.iter().flat_map(|overrides| values.iter().map(|&value| with(overrides, value))).collect();
+    }
+    if all.len() > most { Err(too_many_runs().into()) } else { Ok(all) }
+}
