@@ -45,6 +45,7 @@ mod numeric;
 
 mod analysis;
 
+mod export;
 mod report;
 
 mod study;

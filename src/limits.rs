@@ -24,3 +24,5 @@ pub const RUNS: usize = 100_000;
 pub const STATES: usize = 2_000_000_000;
 /// The largest priority.
 pub const PRIORITY: u32 = 1_000_000_000;
+/// States of a matrix that is written with all its zeros.
+pub const DENSE_STATES: usize = 10_000;

@@ -74,7 +74,7 @@ fn answer(request: Request, display: &Arc<Display>) -> Result<Status, Failure> {
     let Request { model, mut question, format, style, outputs, exports } = request;
     let shown = Arc::clone(display);
     question.on_progress(move |progress| shown.show(progress));
-    let _ = exports;
+    exports.iter().try_for_each(|path| display.while_writing(|| model.export(&question, path)))?;
     let report = model.ask(&question)?;
     display.clear();
     report.warnings().iter().for_each(complain);

@@ -35,7 +35,8 @@ impl Request {
 
         let inputs = [model.files(), flags.checks.probe_file, Vec::from_iter(flags.variants.parameters)].concat();
         let (outputs, exports) = (flags.output.output, flags.output.export);
-        check_destinations(&[&outputs[..], &exports].concat(), &inputs)?;
+        let exported: Vec<Vec<PathBuf>> = exports.iter().map(Model::export_files).collect::<Result<_, _>>()?;
+        check_destinations(&[outputs.clone(), exported.concat()].concat(), &inputs)?;
         let format = match flags.output.format {
             Form::Text => Format::Text,
             Form::Csv => Format::Csv,

@@ -113,10 +113,15 @@ impl Expr {
     /// Terms that add up to this expression.
     pub fn terms(&self) -> Vec<Self> {
         let Self::Chain(first, rest) = self else { return vec![self.clone()] };
-        let (head, added) =
-            rest.split_at(rest.iter().rposition(|(operator, _)| *operator != Binary::Add).map_or(0, |it| it + 1));
+        let is_term = |(operator, right): &(Binary, Self)| {
+            *operator == Binary::Add || *operator == Binary::Subtract && right.constant().is_some()
+        };
+        let (head, added) = rest.split_at(rest.iter().rposition(|step| !is_term(step)).map_or(0, |it| it + 1));
         let head = if head.is_empty() { first.terms() } else { vec![Self::Chain(first.clone(), head.to_vec())] };
-        head.into_iter().chain(added.iter().flat_map(|(_, term)| term.terms())).collect()
+        let signed = |(operator, term): &(Binary, Self)| {
+            if *operator == Binary::Add { term.terms() } else { vec![term.clone().unary(Unary::Negate)] }
+        };
+        head.into_iter().chain(added.iter().flat_map(signed)).collect()
     }
 
     /// The variable and the value, if this is the test that the one has the other.

@@ -121,10 +121,10 @@ impl Syntax {
     fn value(&self, scope: &dyn Scope, room: &mut usize) -> Result<Value> {
         Ok(match &self.form {
             Form::Number(number) => {
-                let is_integer = self.span.text().bytes().all(|byte| byte.is_ascii_digit());
+                let is_integer = !self.span.text().contains(['.', 'e', 'E']);
                 Value { expr: Expr::Number(*number), is_integer }
             }
-            Form::Name(name) => self.within_limits(scope.name(name)?, room)?,
+            Form::Name(name) => self.charged(scope.name(name)?, room)?,
             Form::Unary(operator, operand) => {
                 let Value { expr, is_integer } = operand.value(scope, room)?;
                 Value { expr: expr.unary(*operator), is_integer: is_integer || *operator == Unary::Not }
@@ -143,7 +143,7 @@ impl Syntax {
                 Value { expr: Expr::choose(condition.expr, then.expr, otherwise.expr), is_integer }
             }
             Form::Call(function, arguments) => match scope.call(function, arguments, scope) {
-                Some(value) => self.within_limits(value?, room)?,
+                Some(value) => self.charged(value?, room)?,
                 None => {
                     let values: Result<Vec<_>> = arguments.iter().map(|each| each.value(scope, room)).collect();
                     built_in(function, values?, scope)?
@@ -152,7 +152,12 @@ impl Syntax {
         })
     }
 
-    fn within_limits(&self, value: Value, room: &mut usize) -> Result<Value> {
+    /// For an expression that a front end has put together from this one.
+    pub fn within_limits(&self, expr: Expr) -> Result<Expr> {
+        Ok(self.charged(expr.into(), &mut { limits::EXPRESSION_SIZE })?.expr)
+    }
+
+    fn charged(&self, value: Value, room: &mut usize) -> Result<Value> {
         let (mut size, mut depth) = (0, 0);
         value.expr.walk(0, &mut |_, at| (size, depth) = (size + 1, depth.max(at)));
         if depth > limits::NESTING {

@@ -1,7 +1,10 @@
 //! The front ends. Each reads one language and lowers it to a transition system, with the questions in the file.
 
+mod explicit;
+mod hydra;
 mod language;
 mod pepa;
+mod pnml;
 
 use std::{
     path::{Path, PathBuf},
@@ -9,11 +12,12 @@ use std::{
 };
 
 pub use language::Language;
+pub use pepa::{PepaText, Piece, pepa_name};
 
 use crate::{
     ask::Asks,
     expr::Overrides,
-    source::{Diagnostic, Name, Result, Source, unknown},
+    source::{Diagnostic, Name, Result, Source, exact, unknown},
     system::TransitionSystem,
 };
 
@@ -29,6 +33,11 @@ pub trait FrontEnd: Send + Sync {
     /// The runs that the file's own questions take, under one setting.
     fn own_runs(&self) -> usize {
         1
+    }
+
+    /// The model in PEPA, if it can be written so.
+    fn as_pepa(&self, _settings: &Settings<'_>) -> Option<Result<PepaText>> {
+        None
     }
 
     /// Other files that were read with it.
@@ -53,6 +62,19 @@ pub struct Settings<'a> {
 }
 
 impl Settings<'_> {
+    /// The count that `name` starts with: as it is set, or else as it is `written`.
+    pub fn initial_count(&self, name: &Name, written: f64, least: i32) -> Result<i32> {
+        let count = self.overrides.get(&name.text).copied().unwrap_or(written);
+        if (count - count.round()).abs() <= 1e-9 && (f64::from(least)..=f64::from(i32::MAX)).contains(&count) {
+            return Ok(count.round() as i32);
+        }
+        let shown = if count.is_nan() { "no constant".to_owned() } else { exact(count) };
+        Err(name
+            .span
+            .error(format!("`{name}` must start as a whole number from {least} to {}, but is {shown}", i32::MAX))
+            .into())
+    }
+
     /// Fails if a name is set that is not among those that the model `knows`.
     pub fn check_overrides<'a>(&self, knows: impl Iterator<Item = &'a String>) -> Result<Vec<Diagnostic>> {
         let known: indexmap::IndexSet<&String> = knows.collect();
@@ -82,9 +104,12 @@ impl Lowered {
 
 /// `path` is where files that belong to the model are looked for.
 pub fn read(language: Language, source: &Arc<Source>, path: Option<&Path>) -> Result<Box<dyn FrontEnd>> {
-    let _ = path;
     Ok(match language {
         Language::Pepa => Box::new(pepa::parse(source)?),
+        Language::Hydra => Box::new(hydra::parse(source)?),
+        Language::Pnml => Box::new(pnml::parse(source)?),
+        Language::Aut => Box::new(explicit::aut::parse(source)?),
+        Language::Tra => Box::new(explicit::tra::parse(source, path)?),
         _ => return Err(Diagnostic::new("this language cannot be read yet").into()),
     })
 }

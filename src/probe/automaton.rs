@@ -11,6 +11,8 @@ pub struct Automaton {
     /// For each state, the symbols that it reacts to. The first state is the initial one.
     pub states: Vec<BTreeMap<SymbolId, Reaction>>,
     pub guards: Vec<Expr>,
+    /// As they were written.
+    pub guard_texts: Vec<String>,
     /// Sent before anything has happened.
     pub initial_signals: Vec<SymbolId>,
 }
@@ -57,7 +59,12 @@ impl Automaton {
             }
             states.push(reactions);
         }
-        Ok(Self { states, guards: positions.guards.clone(), initial_signals })
+        Ok(Self {
+            states,
+            guards: positions.guards.clone(),
+            guard_texts: positions.guard_texts.clone(),
+            initial_signals,
+        })
     }
 
     /// For each symbol that the probe reacts to, the signals that may follow.

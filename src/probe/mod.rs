@@ -7,7 +7,7 @@ mod positions;
 mod product;
 mod stopwatch;
 
-pub use automaton::{Automaton, Reaction};
+pub use automaton::Automaton;
 pub use parse::{Probe, parse, parse_names};
 pub use product::{Observed, Watcher};
 pub use stopwatch::{End, Start, Stopwatch};

@@ -56,6 +56,7 @@ pub struct Positions {
     nodes: Vec<Node>,
     regions: Vec<Region>,
     pub guards: Vec<Expr>,
+    pub guard_texts: Vec<String>,
     pub span: Span,
 }
 
@@ -66,7 +67,8 @@ impl Positions {
 
     pub fn new(pattern: &Pattern, span: &Span, known: &mut Names<'_>) -> Result<Self> {
         let nodes = vec![Node::Fork(Vec::new())];
-        let mut positions = Self { nodes, regions: Vec::new(), guards: Vec::new(), span: span.clone() };
+        let mut positions =
+            Self { nodes, regions: Vec::new(), guards: Vec::new(), guard_texts: Vec::new(), span: span.clone() };
         let first = positions.add(pattern, Self::AGAIN, None, known)?;
         positions.nodes[Self::AGAIN] = Node::Fork(vec![first]);
         Ok(positions)
@@ -106,10 +108,11 @@ impl Positions {
                 }
                 (0..*least).try_fold(rest, |next, _| self.add(body, next, region, known))
             }
-            Pattern::Guarded(condition, body) => {
-                let condition = condition.resolve(known.signature)?;
+            Pattern::Guarded(written, body) => {
+                let condition = written.resolve(known.signature)?;
                 let guard = self.guards.iter().position(|known| *known == condition).unwrap_or_else(|| {
                     self.guards.push(condition);
+                    self.guard_texts.push(written.span.text().to_owned());
                     self.guards.len() - 1
                 });
                 self.add_region(RegionRule::Guard(guard), body, next, region, known)

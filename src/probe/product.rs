@@ -37,7 +37,7 @@ pub struct Watcher {
     /// For a local probe, its bit among the witnesses of a move.
     pub witness: Option<u32>,
     guards: Vec<Program>,
-    span: Span,
+    pub span: Span,
 }
 
 impl Observed {

@@ -15,7 +15,7 @@ pub use run::{Check, Column, Curves, Kind, Run, Table, Verdict};
 
 use crate::{
     lang::Language,
-    source::{Diagnostic, Result, Source, exact, save, unknown},
+    source::{Diagnostic, Result, Source, exact, save},
 };
 
 /// The answer to a question: one run for each passage and each setting.
@@ -66,15 +66,8 @@ impl Format {
             (".txt", Format::Text),
             (".res", Format::Text),
         ];
-        by_extension(path.as_ref(), &EXTENSIONS)
+        save::by_extension(path.as_ref(), &EXTENSIONS)
     }
-}
-
-pub fn by_extension<T: Copy>(path: &Path, known: &[(&str, T)]) -> Result<T> {
-    let extension = format!(".{}", path.extension().unwrap_or_default().to_string_lossy().to_lowercase());
-    let found = known.iter().find(|(known, _)| *known == extension).map(|(_, form)| *form);
-    let fault = || unknown("extension", &extension, known.iter().map(|it| it.0));
-    found.ok_or_else(|| fault().note(format!("it picks the form that {} is written in", path.display())).into())
 }
 
 impl Report {

@@ -97,6 +97,14 @@ impl Span {
         self.source.span(start..start + text.trim().len())
     }
 
+    /// The part of this span that reads `text`. Where escapes hide it, a source of its own that says where it is from.
+    pub fn holding(&self, text: &str) -> Span {
+        match self.text().find(text) {
+            Some(at) => self.source.span(self.start + at..self.start + at + text.len()),
+            None => Source::new(format!("{self:?}, at"), text).whole(),
+        }
+    }
+
     /// The parts before and after the first `separator`.
     pub fn split_once(&self, separator: char) -> Option<(Span, Span)> {
         let at = self.text().find(separator)?;

@@ -8,7 +8,7 @@ use std::{
 
 use tempfile::NamedTempFile;
 
-use super::{Diagnostic, Error, Result};
+use super::{Diagnostic, Error, Result, list};
 
 /// Why a file was not written.
 pub enum Failure {
@@ -72,6 +72,14 @@ impl Pending {
 /// Until the result is dropped, other processes that add to a file in this folder wait, where the system can.
 pub fn exclusive(path: &Path) -> Option<File> {
     File::open(folder_of(path)).ok().filter(|folder| folder.lock().is_ok())
+}
+
+/// The form that a file's extension picks, in any letter case.
+pub fn by_extension<T: Copy>(path: &Path, known: &[(&str, T)]) -> Result<T> {
+    let extension = format!(".{}", path.extension().unwrap_or_default().to_string_lossy().to_lowercase());
+    let found = known.iter().find(|(known, _)| *known == extension).map(|(_, form)| *form);
+    let fault = || Diagnostic::new(format!("cannot tell what to write to {} from its extension", path.display()));
+    found.ok_or_else(|| fault().help(format!("the extensions are {}", list(known.iter().map(|it| it.0)))).into())
 }
 
 fn folder_of(path: &Path) -> &Path {

@@ -1,5 +1,6 @@
 //! The library's front door: a model, a question, and the runs that answer it.
 
+mod export;
 mod model;
 mod passage;
 mod probe_file;

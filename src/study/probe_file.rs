@@ -72,11 +72,7 @@ impl Passage {
 
 impl Entry {
     fn into_passage(self, source: &Arc<Source>) -> Result<Passage> {
-        // Errors point into the file, unless escapes make the string differ from what is written there.
-        let located = |range: std::ops::Range<usize>, text: &str| match source.text[range.clone()].find(text) {
-            Some(offset) => Text(source.span(range.start + offset..range.start + offset + text.len())),
-            None => Text::new(&format!("{:?}, at", source.span(range)), text),
-        };
+        let located = |range, text: &str| Text(source.span(range).holding(text));
         let text = |text: &Spanned<String>| located(text.span(), text.get_ref());
         let names = |names: Spanned<Names>| match names.get_ref() {
             Names::Joined(joined) => located(names.span(), joined),

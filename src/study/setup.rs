@@ -11,7 +11,7 @@ use super::{
 use crate::{
     analysis::{Moments, PassageRequest},
     ask::{Between, Item, Results, Reward, Times},
-    lang::{Language, Lowered, Settings},
+    lang::{Language, Lowered},
     limits,
     probe::{self, End, Observed, Probe, Start, Stopwatch},
     report::Kind,
@@ -22,6 +22,8 @@ const USUAL_QUANTILES: [f64; 5] = [0.5, 0.9, 0.95, 0.99, 0.999];
 
 pub struct Setup {
     pub observed: Observed,
+    /// The components that local probes watch.
+    pub watched: Vec<Name>,
     pub warnings: Vec<Diagnostic>,
     pub stopwatch: Option<Stopwatch>,
     pub passage: Option<PassageRequest>,
@@ -48,8 +50,7 @@ impl Setup {
     pub fn new(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name]) -> Result<Self> {
         let probes = probes(model, question, job.passage)?;
         let watched: Vec<Name> = probes.iter().filter_map(|probe| probe.component.clone()).collect();
-        let settings =
-            Settings { overrides: &job.overrides, optional: columns, aggregate: question.aggregate, watched: &watched };
+        let settings = job.settings(question, columns, &watched);
         let Lowered { system, warnings, asks } = model.front_end.lower(&settings)?;
         let signature = system.signature();
 
@@ -78,6 +79,7 @@ impl Setup {
         let observed = Observed::new(Arc::clone(&system), &probes, stopwatch.as_ref())?;
         let mut setup = Self {
             observed,
+            watched,
             warnings,
             stopwatch,
             passage: None,

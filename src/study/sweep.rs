@@ -12,6 +12,7 @@ use super::{Model, Passage, Question, Text};
 use crate::{
     ask::steps,
     expr::Overrides,
+    lang::Settings,
     limits, memory,
     report::Run,
     source::{Diagnostic, Error, Name, Result, Source, Span, table},
@@ -75,6 +76,12 @@ pub(super) struct Job<'a> {
     /// Which of the file's own runs it is.
     pub own: usize,
     pub overrides: Overrides,
+}
+
+impl Job<'_> {
+    pub fn settings<'a>(&'a self, question: &Question, columns: &'a [Name], watched: &'a [Name]) -> Settings<'a> {
+        Settings { overrides: &self.overrides, optional: columns, aggregate: question.aggregate, watched }
+    }
 }
 
 pub(super) struct Sweep<'a> {

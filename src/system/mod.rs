@@ -3,14 +3,19 @@
 //! A state is a vector of whole numbers. Behaviour is split into *events*, each of which touches only
 //! a few of those numbers. That locality is what lets the explorer turn a system into small tables.
 
+mod clock;
 pub mod cooperation;
+mod explicit;
 mod halting;
 mod moves;
+pub mod net;
 mod signature;
 
+pub use clock::{Clock, Duration};
+pub use explicit::{Edge, Explicit};
 pub use halting::Halting;
 pub use moves::{Change, EndId, Interrupt, Move, Moves, Rank, Timing};
-pub use signature::{Action, ActionId, Event, EventId, Population, Signature, Variable};
+pub use signature::{ActionId, Event, EventId, Population, Signature};
 
 pub trait TransitionSystem: Send + Sync {
     fn signature(&self) -> &Signature;

@@ -83,6 +83,8 @@ pub enum Interrupt {
 /// A buffer that is used again for each state, so that nothing is allocated per state.
 #[derive(Debug, Default)]
 pub struct Moves {
+    /// When the moves are asked for. Only a rate that varies with time reads it.
+    pub time: f64,
     pub moves: Vec<Move>,
     pub changes: Vec<Change>,
     pub interrupts: Vec<(Rank, Interrupt)>,

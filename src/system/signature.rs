@@ -4,10 +4,11 @@ use std::ops::RangeInclusive;
 
 use indexmap::IndexMap;
 
+use super::Clock;
 use crate::{
     expr::{Expr, Program, Scope, Value, VariableId},
     id::index_type,
-    source::{Name, Result, Span, significant, unknown},
+    source::{Diagnostic, Name, Result, Span, significant, unknown},
 };
 
 index_type! {
@@ -39,6 +40,9 @@ pub struct Event {
     pub variables: Vec<VariableId>,
     /// The labels that its moves may carry, before or after hiding.
     pub actions: Vec<ActionId>,
+    /// If it has one, the event has at most one move, and the rate of that means nothing.
+    pub clock: Option<Clock>,
+    pub varies_with_time: bool,
 }
 
 impl Event {
@@ -110,6 +114,12 @@ impl Signature {
             .unwrap_or_else(|| ActionId::new(self.actions.insert_full(name.to_owned(), Action::default()).0))
     }
 
+    pub fn add_visible_action(&mut self, name: &str) -> ActionId {
+        let action = self.add_action(name);
+        self.actions[action.index()].is_visible = true;
+        action
+    }
+
     pub fn find_action(&self, name: &str) -> Option<ActionId> {
         self.actions.get_index_of(name).map(ActionId::new)
     }
@@ -131,6 +141,20 @@ impl Signature {
 
     pub fn reported_populations(&self) -> impl Iterator<Item = &Population> {
         self.populations.iter().filter(|population| population.is_reported)
+    }
+
+    /// Fails, and names the event that stands in the way, unless the system is a Markov chain.
+    pub fn check_markovian(&self, purpose: &str) -> Result<()> {
+        let Some(event) = self.events.iter().find(|it| it.clock.is_some() || it.varies_with_time) else {
+            return Ok(());
+        };
+        let reason = if event.varies_with_time {
+            "has a rate that varies with time"
+        } else {
+            "has a delay that is not exponential"
+        };
+        let message = format!("{purpose} needs a Markov chain, but `{}` {reason}", self.action_name(event.actions[0]));
+        Err(Diagnostic::new(message).at_if_known(event.clock.as_ref().map(|clock| &clock.span)).into())
     }
 
     pub fn event_ids(&self) -> impl Iterator<Item = EventId> + use<> {

@@ -31,24 +31,24 @@ pub struct Composer<'a, 'b> {
     /// For each process that local probes are still looking for, a bit for each of those probes.
     sought: HashMap<usize, u32>,
     met: Vec<&'a str>,
-    alphabets: HashMap<AutomatonId, ActionSet>,
+    behaviours: HashMap<AutomatonId, (ActionSet, Span)>,
     components: usize,
     tau: ActionId,
 }
 
-/// `watched` names the component of each local probe.
+/// `watched` names the component of each local probe. Also returns where each behaviour is first written.
 pub fn compose<'a>(
     system: &'a Process,
     watched: &[Name],
     sequential: &mut Sequential<'a>,
     warnings: &mut Vec<Diagnostic>,
-) -> Result<Tree> {
+) -> Result<(Tree, HashMap<AutomatonId, Span>)> {
     let mut sought: HashMap<usize, u32> = HashMap::new();
     let numbers: Vec<_> = watched.iter().map(|name| sequential.processes.find(name)).collect::<Result<_>>()?;
     numbers.iter().enumerate().for_each(|(probe, number)| *sought.entry(*number).or_default() |= 1 << probe);
     let tau = sequential.signature.add_action("tau");
     let mut composer =
-        Composer { sequential, warnings, sought, met: Vec::new(), alphabets: HashMap::new(), components: 0, tau };
+        Composer { sequential, warnings, sought, met: Vec::new(), behaviours: HashMap::new(), components: 0, tau };
     let system = composer.part(system, 0)?;
     if let Some((name, _)) = watched.iter().zip(&numbers).find(|(_, number)| composer.sought.contains_key(*number)) {
         composer.met.sort_unstable();
@@ -56,7 +56,7 @@ pub fn compose<'a>(
         let fault = unknown("component", &name.text, composer.met).at(&name.span);
         return Err(fault.note("a local probe names a component as the system equation does").into());
     }
-    Ok(system.tree)
+    Ok((system.tree, composer.behaviours.into_iter().map(|(id, (_, span))| (id, span)).collect()))
 }
 
 impl<'a> Composer<'a, '_> {
@@ -131,7 +131,8 @@ impl<'a> Composer<'a, '_> {
         }
         let id = self.sequential.automaton(process)?;
         let tree = Tree::Component(id);
-        let alphabet = self.alphabets.entry(id).or_insert_with(|| tree.alphabet(&self.sequential.automata, self.tau));
+        let behaviour = || (tree.alphabet(&self.sequential.automata, self.tau), process.span.clone());
+        let (alphabet, _) = self.behaviours.entry(id).or_insert_with(behaviour);
         Ok(Part { alphabet: alphabet.clone(), tree, height: 1 })
     }
 

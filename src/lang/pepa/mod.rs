@@ -3,11 +3,13 @@
 mod compose;
 mod names;
 mod parse;
+mod print;
 mod sequential;
 mod syntax;
 
 use names::{IMMEDIATE, Outer, PASSIVE, Processes};
 pub use parse::parse;
+pub use print::{PepaText, Piece, pepa_name};
 use sequential::Sequential;
 
 use super::{FrontEnd, Lowered, Settings};
@@ -24,7 +26,7 @@ impl FrontEnd for syntax::Model {
         let values = Definitions::new(&self.values, settings.overrides, outer)?;
         let mut sequential = Sequential::new(&processes, &values, self.system.span.source.text.len());
         let mut warnings = Vec::new();
-        let tree = compose::compose(&self.system, settings.watched, &mut sequential, &mut warnings)?;
+        let (tree, _) = compose::compose(&self.system, settings.watched, &mut sequential, &mut warnings)?;
         let (signature, automata) = (sequential.signature.clone(), std::mem::take(&mut sequential.automata));
         let mut system = Cooperation::new(signature, tree, automata, settings.aggregate)?;
 
@@ -60,6 +62,24 @@ impl FrontEnd for syntax::Model {
         let names = names.map(|(name, expr)| (name.to_owned(), census.fill_in(&expr)));
         (system.signature.populations, system.signature.names) = (populations.collect(), names.collect());
         Ok(Lowered::new(system, warnings))
+    }
+
+    fn as_pepa(&self, settings: &Settings<'_>) -> Option<Result<PepaText>> {
+        Some(self.print(settings))
+    }
+}
+
+impl syntax::Model {
+    fn print(&self, settings: &Settings<'_>) -> Result<PepaText> {
+        let processes = Processes::new(self)?;
+        let outer = Outer { processes: &processes, overrides: settings.overrides, supplied: Default::default() };
+        let values = Definitions::new(&self.values, settings.overrides, outer)?;
+        let mut sequential = Sequential::new(&processes, &values, self.system.span.source.text.len());
+        let (tree, components) = compose::compose(&self.system, settings.watched, &mut sequential, &mut Vec::new())?;
+        let mut printer =
+            print::Printer { signature: &sequential.signature, components: &components, pieces: Vec::new() };
+        printer.tree(&tree);
+        Ok(PepaText { definitions: print::definitions(self, &processes, settings.overrides), system: printer.pieces })
     }
 }
 

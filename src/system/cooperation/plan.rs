@@ -206,6 +206,6 @@ impl Trigger {
                 vec![*action, *label]
             }
         };
-        Event { variables: Vec::from_iter(variables), actions }
+        Event { variables: Vec::from_iter(variables), actions, ..Event::default() }
     }
 }

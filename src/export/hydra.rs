@@ -1,0 +1,105 @@
+//! A system as a Hydra `.mod` file, with its passage.
+
+use std::io::Write;
+
+use super::{
+    Subject,
+    listing::{Command, Listing, Words, changed},
+    names::Identifiers,
+};
+use crate::{
+    lts::{Landing, StateId, Tangible},
+    probe::{End, Start, Stopwatch},
+    source::{
+        Diagnostic, Result, exact,
+        save::{Failure, Writer},
+    },
+};
+
+const C: Words = Words { equals: "==", and: " && ", or: " || ", truths: ["0", "1"] };
+/// Hydra times passages between states, so two more variables say that the watch has just started or stopped.
+const STARTED: &str = "watch_started";
+const STOPPED: &str = "watch_stopped";
+const RESERVED: &str = "next if then else fi true false all int short long char unsigned double float void bool for do \
+                        while switch case default break continue return goto new delete class struct union enum const \
+                        static auto signed this public private template operator try catch throw using";
+
+pub fn write(subject: &Subject<'_>, file: &mut Writer<'_>) -> Result<(), Failure> {
+    let reserved = || RESERVED.split_whitespace().chain([STARTED, STOPPED]);
+    let listing = Listing::by_event(subject, &mut Identifiers::avoiding(reserved()))?;
+    let (actions, ranks) =
+        (Identifiers::avoiding(["all", "unnamed"]).of_actions(&subject.lts.signature), listing.ranks());
+    let block = subject.stopwatch.map(|stopwatch| passage(subject, stopwatch, &listing)).transpose()?;
+    let has_flags = block.as_ref().is_some_and(|block| block.contains(STARTED) || block.contains(STOPPED));
+
+    let timing = subject.observed.initial_timing;
+    let flags =
+        [(STARTED, timing.begins.into()), (STOPPED, timing.ends.is_some().into())].into_iter().filter(|_| has_flags);
+    let counters: Vec<(&str, i64)> =
+        listing.counters.iter().map(|it| (it.name.as_str(), it.initial)).chain(flags).collect();
+    let names: Vec<&str> = counters.iter().map(|(name, _)| *name).collect();
+    writeln!(file, "\\model{{\n  \\statevector{{ \\type{{int}}{{{}}} }}\n  \\initial{{", names.join(", "))?;
+    counters.iter().try_for_each(|(name, initial)| writeln!(file, "    {name} = {initial};"))?;
+    writeln!(file, "  }}")?;
+    for command in &listing.commands {
+        let name = Some(actions[command.action.index()].as_str()).filter(|name| !name.is_empty()).unwrap_or("unnamed");
+        let changes = command.changes.iter().map(|&(counter, by)| (names[counter], changed(names[counter], by)));
+        let changes = changes
+            .chain(flag_values(command).filter(|_| has_flags))
+            .map(|(name, value)| format!("next->{name} = {value}; "));
+        writeln!(file, "  \\transition{{{name}}}{{\n    \\condition{{{}}}", listing.guard(&command.guard, &C))?;
+        writeln!(file, "    \\action{{ {}}}", String::from_iter(changes))?;
+        let kind = if command.rank.is_immediate() { "weight" } else { "rate" };
+        let priority = 1 + ranks.partition_point(|&rank| rank < command.rank);
+        writeln!(file, "    \\{kind}{{{:?}}} \\priority{{{priority}}}\n  }}", command.rate)?;
+    }
+    Ok(writeln!(file, "}}\n\\solution{{ \\method{{automatic}} }}\n{}", block.unwrap_or_default().trim_end())?)
+}
+
+/// A timed move clears the flags. Each start changes its flag, so that no restart is a loop, which Hydra would drop.
+fn flag_values<'a>(command: &Command) -> impl Iterator<Item = (&'a str, String)> {
+    let cleared = || (!command.rank.is_immediate()).then(|| "0".to_owned());
+    let started = command.timing.begins.then(|| format!("{STARTED} == 1 ? 2 : 1")).or_else(cleared);
+    let stopped = command.timing.ends.map(|_| format!("{STOPPED} == 1 ? 2 : 1")).or_else(cleared);
+    [(STARTED, started), (STOPPED, stopped)].into_iter().filter_map(|(name, value)| Some((name, value?)))
+}
+
+fn passage(subject: &Subject<'_>, stopwatch: &Stopwatch, listing: &Listing) -> Result<String> {
+    let cannot = |what: &str| {
+        Diagnostic::new(format!("a `\\passage` block cannot describe {what}")).help("export without the passage")
+    };
+    if can_take_no_time(subject) {
+        return Err(cannot("a passage that may take no time").into());
+    }
+    let source = match &stopwatch.start {
+        Start::Condition { first_entry: true, .. } => return Err(cannot("`--first-entry`").into()),
+        Start::Condition { holds, .. } => Some(listing.condition(subject.lts, holds, &C)?),
+        Start::Initial => None,
+        Start::Signal | Start::Names(_) => Some(format!("{STARTED} > 0")),
+    };
+    let target = match &stopwatch.end {
+        End::Condition(holds) if !stopwatch.has_memory() => listing.condition(subject.lts, holds, &C)?,
+        _ => format!("{STOPPED} > 0"),
+    };
+    let mut block = "\\passage{\n".to_owned();
+    block.extend(source.map(|source| format!("  \\sourcecondition{{{source}}}\n")));
+    block += &format!("  \\targetcondition{{{target}}}\n");
+    if let Some(stop) = subject.times.last() {
+        let start = subject.times.start.unwrap_or(0.0);
+        let step =
+            subject.times.step.unwrap_or((stop - start) / (subject.times.points.unwrap_or(101).max(2) - 1) as f64);
+        let times = [("start", start), ("stop", stop), ("step", step)].into_iter().filter(|_| step > 0.0);
+        block.extend(times.map(|(part, time)| format!("  \\t_{part}{{{}}}\n", exact(time))));
+    }
+    Ok(block + "}")
+}
+
+fn can_take_no_time(subject: &Subject<'_>) -> bool {
+    let (graph, chain) = (&subject.lts.graph, Tangible::within_passage(&subject.lts.graph));
+    let moves = subject.lts.states().flat_map(|state| graph.edges(state)).map(|(target, label)| (target, label.timing));
+    moves.chain([(StateId::INITIAL, subject.observed.initial_timing)]).any(|(target, timing)| {
+        let mut ends = timing.instant.is_some();
+        chain.land(target, 1.0, |landing, _| ends |= timing.begins && matches!(landing, Landing::End(_)));
+        ends
+    })
+}
