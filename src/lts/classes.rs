@@ -46,34 +46,48 @@ pub fn reachable_from(graph: &Graph, seed: StateId) -> Vec<bool> {
     })
 }
 
-/// Extends `marked` to the states that can reach a marked one.
+/// Extends `marked` to the states that can reach a marked one, with no need to turn the edges round.
+///
+/// This is Gabow's search for strong components, cut short. All that is open in it leads to the state in hand, so
+/// one marked successor marks it all. A component that closes has met none.
 pub fn reaching<I: Iterator<Item = StateId>>(mut marked: Vec<bool>, successors: impl Fn(StateId) -> I) -> Vec<bool> {
-    // A few sweeps to and fro settle most graphs, with no need to turn the edges round.
-    let mut open: Vec<StateId> = (0..marked.len()).map(StateId::new).filter(|state| !marked[state.index()]).collect();
-    let mut allowance = 12 * open.len();
-    while let Some(left) = allowance.checked_sub(open.len()) {
-        let before = open.len();
-        open.retain(|&state| {
-            marked[state.index()] = successors(state).any(|next| marked[next.index()]);
-            !marked[state.index()]
-        });
-        if open.len() == before {
-            return marked;
-        }
-        open.reverse();
-        allowance = left;
+    const UNSEEN: u32 = u32::MAX;
+    const CLOSED: u32 = u32::MAX - 1;
+    enum Step {
+        Enter(StateId),
+        Leave(StateId),
     }
-    let mut reversed: Vec<_> =
-        open.iter().flat_map(|&state| successors(state).map(move |next| (next, state))).collect();
-    reversed.sort_unstable();
-    let predecessors = |state: StateId, frontier: &mut Frontier| {
-        let first = reversed.partition_point(|(target, _)| *target < state);
-        reversed[first..]
-            .iter()
-            .take_while(|(target, _)| *target == state)
-            .for_each(|(_, source)| frontier.reach(*source));
-    };
-    reachable(marked.len(), (0..marked.len()).map(StateId::new).filter(|state| marked[state.index()]), predecessors)
+    let mut places = vec![UNSEEN; marked.len()];
+    let (mut open, mut components, mut steps) = (Vec::<StateId>::new(), Vec::new(), Vec::new());
+    for root in (0..marked.len()).map(StateId::new) {
+        steps.extend((!marked[root.index()]).then_some(Step::Enter(root)));
+        while let Some(step) = steps.pop() {
+            match step {
+                Step::Enter(state) if places[state.index()] != UNSEEN => {}
+                Step::Enter(state) if successors(state).any(|next| marked[next.index()]) => {
+                    open.drain(..).chain([state]).for_each(|state| marked[state.index()] = true);
+                    components.clear();
+                    steps.clear();
+                }
+                Step::Enter(state) => {
+                    places[state.index()] = open.len() as u32;
+                    components.push(open.len() as u32);
+                    open.push(state);
+                    steps.push(Step::Leave(state));
+                    for next in successors(state) {
+                        steps.extend((places[next.index()] == UNSEEN).then_some(Step::Enter(next)));
+                        while components.pop_if(|first| *first > places[next.index()]).is_some() {}
+                    }
+                }
+                Step::Leave(state) => {
+                    if let Some(first) = components.pop_if(|first| *first == places[state.index()]) {
+                        open.drain(first as usize..).for_each(|state| places[state.index()] = CLOSED);
+                    }
+                }
+            }
+        }
+    }
+    marked
 }
 
 /// The sets of states that are never left, each in order, and in the order of their first states.

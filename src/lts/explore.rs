@@ -23,8 +23,9 @@ use crate::{
 };
 
 /// Transitions that one task finds, roughly: enough to pay for the task, few enough to stay in cache.
-const TASK_TRANSITIONS: usize = 8192;
-const BATCH_TASKS: usize = 64;
+const TASK_TRANSITIONS: usize = 4096;
+/// A state that is new to a batch costs more each time it is met in it, so batches are small.
+const TASKS_PER_THREAD: usize = 6;
 
 /// How large a state space may grow.
 #[derive(Clone, Copy, Debug)]
@@ -130,6 +131,7 @@ impl Search<'_> {
             task.expand(width, states, packed, &tables, memory.get_or_insert_with(|| tables.memory()))
         };
         let mut store = Store::new(width, std::mem::take(packed));
+        let batch_tasks = if memories.len() > 1 { TASKS_PER_THREAD * memories.len() } else { 1 };
         let (mut tasks, mut reported) = (Vec::new(), 0);
 
         let outcome = loop {
@@ -144,7 +146,7 @@ impl Search<'_> {
             }
             let words_per_state = (1 + graph.transitions() / (done + 1)) * width.words();
             let task_size = (TASK_TRANSITIONS / words_per_state).clamp(1, done + 1);
-            let batch = done..known.min(done + BATCH_TASKS * task_size);
+            let batch = done..known.min(done + batch_tasks * task_size);
             let share =
                 |task: usize| batch.start + task * task_size..batch.end.min(batch.start + (task + 1) * task_size);
             let count = batch.len().div_ceil(task_size);

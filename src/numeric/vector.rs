@@ -44,3 +44,20 @@ pub fn unrolled<T: Copy>(a: &[T], b: &[T], term: impl Fn(T, T) -> f64) -> f64 {
     }
     sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b))).sum()
 }
+
+/// Stable. Also returns where the items of each key start, and where the last ones end.
+pub fn counting_sort<T: Copy + Default, I: Iterator<Item = (usize, T)>>(
+    keys: usize,
+    items: impl Fn() -> I,
+) -> (Vec<u32>, Vec<T>) {
+    let mut starts = vec![0_u32; keys + 2];
+    items().for_each(|(key, _)| starts[key + 2] += 1);
+    (2..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
+    let mut sorted = vec![T::default(); starts[keys + 1] as usize];
+    for (key, item) in items() {
+        sorted[starts[key + 1] as usize] = item;
+        starts[key + 1] += 1;
+    }
+    starts.pop();
+    (starts, sorted)
+}

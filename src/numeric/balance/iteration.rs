@@ -18,6 +18,9 @@ use crate::{
 
 /// No entry falls below this, so that ratios stay defined.
 const FLOOR: f64 = 1e-280;
+/// Between two extrapolations, and between two corrections of the groups, which cost much more.
+const SWEEPS: usize = 8;
+const SWEEPS_PER_CORRECTION: usize = 24;
 
 /// Groups of rows, and how the chain between them is solved.
 pub struct Grouping {
@@ -34,6 +37,8 @@ pub struct Iteration<'a> {
     monitor: &'a Monitor,
     x: Spread,
     spare: Spread,
+    /// Whether even and odd sweeps run backward. They follow the flow, if that mostly runs one way.
+    directions: [bool; 2],
 }
 
 /// An iteration is given up when so many steps have not cut its residual by such a factor.
@@ -49,7 +54,8 @@ impl<'a> Iteration<'a> {
         let supplied = vector::sum(&source);
         vector::scale(&mut source, 1.0 / supplied);
         let x = generator.spread(guess.unwrap_or_else(|| vec![1.0 / generator.rows() as f64; generator.rows()]));
-        Self { generator, shift, source, supplied, monitor, spare: x.clone(), x }
+        let directions = [0.2, 0.8].map(|share| generator.forwardness() < share);
+        Self { generator, shift, source, supplied, monitor, spare: x.clone(), x, directions }
     }
 
     /// `None` if it does not get to the required accuracy.
@@ -119,7 +125,7 @@ impl<'a> Iteration<'a> {
                     x.iter_mut().zip(factors).for_each(|(mass, factor)| *mass = (*mass * factor).max(FLOOR));
                 });
             }
-            self.sweep(if grouping.is_some() { 24 } else { 8 });
+            self.sweep(if grouping.is_some() { SWEEPS_PER_CORRECTION } else { SWEEPS });
             let mass = self.mass();
             let advance = self.generator.update(&mut self.x, |x| {
                 vector::scale(x, 1.0 / mass);
@@ -130,7 +136,7 @@ impl<'a> Iteration<'a> {
             last_error = advance.error;
             residuals.push(advance.residual.min(*residuals.last().unwrap_or(&f64::INFINITY)));
             let earlier = residuals.len().checked_sub(patience.steps + 1).map(|step| residuals[step]);
-            let is_stuck = earlier.is_some_and(|earlier| patience.factor * residuals[residuals.len() - 1] >= earlier);
+            let is_stuck = earlier.is_some_and(|earlier| residuals[residuals.len() - 1] >= earlier / patience.factor);
             if error <= tolerance.wanted || is_stuck || !mass.is_normal() {
                 return Ok(error);
             }
@@ -142,7 +148,7 @@ impl<'a> Iteration<'a> {
         let supply = self.leak();
         for sweep in 0..sweeps {
             // Without some inertia, mass could go round a periodic chain for ever.
-            let (inertia, backward) = (if sweep == 0 { 0.3 } else { 0.0 }, sweep % 2 == 1);
+            let (inertia, backward) = (if sweep == 0 { 0.3 } else { 0.0 }, self.directions[sweep % 2]);
             let how = Relaxation { source: &self.source, supply, shift: self.shift, inertia, floor: FLOOR, backward };
             self.generator.sweep(&how, &self.x, &mut self.spare);
             std::mem::swap(&mut self.x, &mut self.spare);

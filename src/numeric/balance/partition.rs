@@ -1,12 +1,11 @@
 //! Groups of rows that keep their proportions while the iteration corrects the mass of each group as a whole.
 
-use hashbrown::HashMap;
 use petgraph::unionfind::UnionFind;
 use rayon::prelude::*;
 
 use crate::numeric::{
     Generator, Sparse,
-    vector::{CHUNK, each},
+    vector::{CHUNK, counting_sort},
 };
 
 pub struct Partition {
@@ -123,29 +122,40 @@ impl Partition {
 
     /// The flows between groups, by the group that they enter.
     fn contract(&self, flows: &impl Flows) -> Sparse {
-        let parts = each(self.group_of.par_chunks(CHUNK).enumerate(), |(chunk, groups)| {
-            let mut totals: HashMap<(u32, u32), f64> = HashMap::new();
-            for (row, &to) in (chunk * CHUNK..).zip(groups) {
-                flows.for_each(row, |from, flow| {
-                    if self.group_of[from] != to {
-                        *totals.entry((to, self.group_of[from])).or_default() += flow;
-                    }
-                });
+        let rows = || self.group_of.iter().zip(0_u32..).map(|(&group, row)| (group as usize, row));
+        let (firsts, members) = counting_sort(self.groups, rows);
+        let groups_per_task = (self.groups * CHUNK / members.len()).max(1);
+        let inflows = |sums: &mut Vec<f64>, first: usize| {
+            let (mut ends, mut sources, mut totals) = (Vec::new(), Vec::<u32>::new(), Vec::new());
+            for group in first..self.groups.min(first + groups_per_task) {
+                let start = sources.len();
+                for &row in &members[firsts[group] as usize..firsts[group + 1] as usize] {
+                    flows.for_each(row as usize, |from, flow| {
+                        let sum = &mut sums[self.group_of[from] as usize];
+                        if *sum == 0.0 && flow > 0.0 {
+                            sources.push(self.group_of[from]);
+                        }
+                        *sum += flow;
+                    });
+                }
+                if std::mem::take(&mut sums[group]) > 0.0 {
+                    sources
+                        .swap_remove(start + sources[start..].iter().take_while(|&&it| it as usize != group).count());
+                }
+                sources[start..].sort_unstable();
+                totals.extend(sources[start..].iter().map(|&source| std::mem::take(&mut sums[source as usize])));
+                ends.push(sources.len());
             }
-            Vec::from_iter(totals)
-        });
-        let mut entries = Vec::with_capacity(parts.iter().map(Vec::len).sum());
-        parts.into_iter().for_each(|part| entries.extend(part));
-        // Sorting by the flow too fixes the order in which the chunks' shares are added.
-        entries.par_sort_unstable_by_key(|&(pair, flow)| (pair, flow.to_bits()));
-        let (mut starts, mut sources, mut totals) = (vec![0; self.groups + 1], Vec::new(), Vec::new());
-        for shares in entries.chunk_by(|a, b| a.0 == b.0) {
-            let (to, from) = shares[0].0;
-            starts[to as usize + 1] += 1;
-            sources.push(from);
-            totals.push(shares.iter().map(|(_, flow)| flow).sum::<f64>());
+            (ends, sources, totals)
+        };
+        let tasks = (0..self.groups).into_par_iter().step_by(groups_per_task);
+        let parts: Vec<_> = tasks.map_init(|| vec![0.0; self.groups], inflows).collect();
+        let (mut starts, mut sources, mut totals) = (vec![0], Vec::new(), Vec::new());
+        for (ends, own_sources, own_totals) in parts {
+            starts.extend(ends.into_iter().map(|end| sources.len() + end));
+            sources.extend(own_sources);
+            totals.extend(own_totals);
         }
-        (0..self.groups).for_each(|group| starts[group + 1] += starts[group]);
         Sparse::new((self.groups, self.groups), starts, sources, totals)
     }
 }

@@ -9,7 +9,7 @@ use super::{
     kernel::{Diagonal, Kernel, LANES, Segment},
 };
 use crate::{
-    numeric::vector::each,
+    numeric::vector::{counting_sort, each},
     source::{Diagnostic, Result},
 };
 
@@ -136,21 +136,4 @@ fn gather(parts: &[Part], number: usize, blocks: usize) -> Segment {
     let transitions = diagonals.iter().map(|diagonal| diagonal.len()).sum();
     let rates = rates.into_iter().map(f64::from_bits).collect();
     Segment { first: number * SEGMENT, starts, diagonals, rates, exits, feeders, transitions }
-}
-
-/// Stable. Also returns where the items of each key start, and where the last ones end.
-fn counting_sort<T: Copy + Default, I: Iterator<Item = (usize, T)>>(
-    keys: usize,
-    items: impl Fn() -> I,
-) -> (Vec<u32>, Vec<T>) {
-    let mut starts = vec![0_u32; keys + 2];
-    items().for_each(|(key, _)| starts[key + 2] += 1);
-    (2..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
-    let mut sorted = vec![T::default(); starts[keys + 1] as usize];
-    for (key, item) in items() {
-        sorted[starts[key + 1] as usize] = item;
-        starts[key + 1] += 1;
-    }
-    starts.pop();
-    (starts, sorted)
 }

@@ -106,6 +106,22 @@ pub struct Relaxation<'a> {
     pub backward: bool,
 }
 
+/// A run of rows that a sweep has already renewed.
+#[derive(Clone, Copy)]
+pub struct Swept<'a> {
+    pub first: usize,
+    pub values: &'a [f64],
+}
+
+impl<'a> Swept<'a> {
+    /// Where to read a diagonal: here if all its lanes are here, and otherwise `elsewhere`.
+    #[inline(always)]
+    fn or(self, diagonal: Diagonal, elsewhere: (&'a [f64], Diagonal)) -> (&'a [f64], Diagonal) {
+        let local = Diagonal { first: diagonal.first.wrapping_sub(self.first as u32), ..diagonal };
+        if local.column(0) + LANES <= self.values.len() { (self.values, local) } else { elsewhere }
+    }
+}
+
 /// Adds `rate` times `x` to the lanes of `sum` that `mask` names.
 trait MaskedAdd: Copy {
     fn add(self, sum: Lanes, x: &Lanes, rate: f64, mask: u8) -> Lanes;
@@ -177,25 +193,35 @@ fn hop(isa: impl MaskedAdd, segment: &Segment, out: &[f64], rate: f64, x: &[f64]
 }
 
 #[inline(always)]
-fn sweep(isa: impl MaskedAdd, segment: &Segment, out: &[f64], how: &Relaxation<'_>, x: &[f64], own: &mut [f64]) {
+fn sweep(
+    isa: impl MaskedAdd,
+    segment: &Segment,
+    out: &[f64],
+    how: &Relaxation<'_>,
+    x: &[f64],
+    swept: Swept<'_>,
+    own: &mut [f64],
+) {
     let (first, blocks, rates) = (segment.first, own.len() / LANES, &segment.rates[..]);
     let Relaxation { supply, shift, inertia, floor, backward, .. } = *how;
     let out = out[first..].as_chunks::<LANES>().0;
     let source = how.source.get(first..).unwrap_or_default().as_chunks::<LANES>().0;
-    own.copy_from_slice(&x[first..][..own.len()]);
+    let old = x[first..].as_chunks::<LANES>().0;
     for turn in 0..blocks {
         let block = if backward { blocks - 1 - turn } else { turn };
+        // The block just before is read as it was: waiting for its store costs more than its news is worth.
+        let settled = LANES * turn.saturating_sub(1);
+        let skipped = if backward { own.len() - settled } else { 0 };
+        let own_swept = Swept { first: first + skipped, values: &own[skipped..][..settled] };
         let mut inflow = source.get(block).map_or([0.0; LANES], |source| source.map(|value| value * supply));
         for &diagonal in segment.block(block) {
-            let local = Diagonal { first: diagonal.first.wrapping_sub(first as u32), ..diagonal };
-            let is_own = local.column(0) + LANES <= own.len();
-            let (from, diagonal) = std::hint::select_unpredictable(is_own, (&*own, local), (x, diagonal));
+            let (from, diagonal) = own_swept.or(diagonal, swept.or(diagonal, (x, diagonal)));
             inflow = isa.pull(inflow, from, diagonal, rates[diagonal.code()]);
         }
-        let (new, out) = (&mut own.as_chunks_mut::<LANES>().0[block], &out[block]);
+        let (old, out) = (&old[block], &out[block]);
         let balanced: Lanes =
-            from_fn(|lane| inertia * new[lane] + inflow[lane] * ((1.0 - inertia) / (out[lane] + shift)));
-        *new = balanced.map(|mass| if mass > floor { mass } else { floor });
+            from_fn(|lane| inertia * old[lane] + inflow[lane] * ((1.0 - inertia) / (out[lane] + shift)));
+        own.as_chunks_mut::<LANES>().0[block] = balanced.map(|mass| if mass > floor { mass } else { floor });
     }
 }
 
@@ -268,7 +294,7 @@ impl Kernel {
 
     dispatch! {
         hop(segment: &Segment, out: &[f64], rate: f64, x: &[f64], own: &mut [f64]);
-        sweep(segment: &Segment, out: &[f64], how: &Relaxation<'_>, x: &[f64], own: &mut [f64]);
+        sweep(segment: &Segment, out: &[f64], how: &Relaxation<'_>, x: &[f64], swept: Swept<'_>, own: &mut [f64]);
         total(segment: &Segment, own: &[f64], totals: &mut [f64]);
     }
 }

@@ -9,7 +9,7 @@ mod kernel;
 use rayon::prelude::*;
 
 pub use kernel::Relaxation;
-use kernel::{Kernel, LANES, Segment};
+use kernel::{Kernel, LANES, Segment, Swept};
 
 use super::{Sparse, vector::each};
 
@@ -109,14 +109,39 @@ impl Generator {
         self.segments.iter().filter(|segment| is_fed(segment)).map(Segment::cost).sum()
     }
 
-    /// One sweep that balances each row's outflow with its inflow: Gauss-Seidel in a segment, Jacobi between them.
-    pub fn sweep(&self, relaxation: &Relaxation<'_>, from: &Spread, to: &mut Spread) {
-        self.write(to, |segment, own, _| {
-            self.kernel.sweep(segment, &self.out, relaxation, &from.values, own);
-            let padding = self.rows - segment.first;
-            own.iter_mut().skip(padding).for_each(|value| *value = 0.0);
-            true
-        });
+    /// One Gauss-Seidel sweep, which balances each row's outflow with its inflow.
+    ///
+    /// A few segments at a time are swept side by side, and see only each other's old values.
+    pub fn sweep(&self, how: &Relaxation<'_>, from: &Spread, to: &mut Spread) {
+        const TURNS: usize = 24;
+        let (together, width) = (self.segments.len().div_ceil(TURNS).max(2).next_multiple_of(2), 1 + self.sinks);
+        let mut turns: Vec<_> = self.segments.chunks(together).zip(to.totals.chunks_mut(together * width)).collect();
+        if how.backward {
+            turns.reverse();
+        }
+        for (segments, totals) in turns {
+            let (earlier, rest) = to.values.split_at_mut(segments[0].first);
+            let (turn, later) = rest.split_at_mut(rest.len().min(together * SEGMENT));
+            let (first, values) = if how.backward { (self.out.len() - later.len(), &*later) } else { (0, &*earlier) };
+            let parts = turn.par_chunks_mut(SEGMENT).zip(totals.par_chunks_mut(width)).zip(segments);
+            each(parts, |((own, totals), segment)| {
+                self.kernel.sweep(segment, &self.out, how, &from.values, Swept { first, values }, own);
+                own.iter_mut().skip(self.rows - segment.first).for_each(|padding| *padding = 0.0);
+                self.kernel.total(segment, own, totals);
+            });
+        }
+    }
+
+    /// The share of the probability of a jump that leads to a later row, over a sample of the rows.
+    pub fn forwardness(&self) -> f64 {
+        let (mut forward, mut all) = (0.0, f64::MIN_POSITIVE);
+        for row in (0..self.rows).step_by((self.rows >> 12) | 1) {
+            self.for_each_inflow(row, |from, rate| {
+                all += rate / self.out[from];
+                forward += if from < row { rate / self.out[from] } else { 0.0 };
+            });
+        }
+        forward / all
     }
 
     /// Lets `fill` write each segment, which it is given with its former mass. It says whether it did.
