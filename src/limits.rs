@@ -26,3 +26,7 @@ pub const STATES: usize = 2_000_000_000;
 pub const PRIORITY: u32 = 1_000_000_000;
 /// States of a matrix that is written with all its zeros.
 pub const DENSE_STATES: usize = 10_000;
+/// Bytes that the loops of a MOSEL-2 file may add to it.
+pub const EXPANSION: usize = 20_000_000;
+/// Values of a node whose distribution is printed.
+pub const DISTRIBUTION: u32 = 100_000;

@@ -85,6 +85,13 @@ impl Account {
         }
     }
 
+    /// Takes in the account of another part of the work.
+    pub fn include(&mut self, other: Self) {
+        self.size = other.size.or(self.size);
+        other.techniques.into_iter().for_each(|technique| self.used(technique, false));
+        self.warnings.extend(other.warnings);
+    }
+
     pub fn is_simulated(&self) -> bool {
         self.techniques.iter().any(|technique| matches!(technique.guarantee, Guarantee::Intervals(_)))
     }

@@ -41,6 +41,15 @@ pub struct PassageRequest {
     pub ends: bool,
 }
 
+impl PassageRequest {
+    /// The last time that any figure depends on. It may be infinite.
+    pub fn horizon(&self) -> f64 {
+        let is_whole = self.moments > Moments::None || !self.quantiles.is_empty() || self.ends;
+        let last = self.curve.as_ref().map_or(Some(0.0), Times::last).filter(|_| !is_whole);
+        last.map_or(f64::INFINITY, |last| self.marks.iter().copied().fold(last, f64::max))
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Moments {
     #[default]

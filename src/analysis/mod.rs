@@ -1,12 +1,18 @@
 //! From a system and a question to figures. Each method answers the same few questions, through [`Analyst`].
 
 mod account;
+pub mod clocked;
+mod context;
 pub mod exact;
 mod figures;
+pub mod fluid;
 pub mod results;
 mod settling;
+pub mod simulation;
+pub mod truncation;
 
 pub use account::{Account, Guarantee, Size, Technique};
+pub use context::Context;
 pub use figures::{Ending, Moments, PassageFigures, PassageRequest, Point, Quantile, Sets, Snapshot, Watching};
 
 use crate::{ask::Times, expr::Expr, probe::Stopwatch, source::Result};

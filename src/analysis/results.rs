@@ -80,7 +80,8 @@ fn formulas(analyst: &mut dyn Analyst, results: &mut Results) -> Result<Vec<Form
         match item {
             Item::Formula { name, value, span } => formulas.push(Formula { name, value, span: Some(span) }),
             Item::Distribution { subject, of, is_averaged, value_names } => {
-                for value in analyst.values_of(&of)? {
+                let named = (0..value_names.len()).map(|value| value as f64);
+                for value in if value_names.is_empty() { analyst.values_of(&of)? } else { named.collect() } {
                     let shown = value_names.get(value as usize).cloned().unwrap_or_else(|| exact(value));
                     let reward = Reward::State(of.clone().binary(Binary::Equal, value));
                     results.quantities.push(if is_averaged {

@@ -60,7 +60,7 @@ pub enum Quantity {
 pub enum Item {
     /// An expression whose variables stand for the quantities.
     Formula { name: String, value: Expr, span: Span },
-    /// The probability of each value of an expression. Values from 0 up may have names.
+    /// The probability of each value of an expression. If values from 0 up have names, they are all that it has.
     Distribution { subject: String, of: Expr, is_averaged: bool, value_names: Vec<String> },
 }
 

@@ -5,14 +5,18 @@
 
 mod definitions;
 pub mod formula;
+mod interval;
 mod operator;
+mod print;
 mod program;
 mod reader;
+mod shape;
 mod syntax;
 
 use std::{collections::BTreeSet, sync::Arc};
 
 pub use definitions::{Definition, Definitions, Overrides};
+pub use interval::Interval;
 pub use operator::{Binary, Unary};
 pub use program::Program;
 pub(crate) use reader::expression_reader;
@@ -107,29 +111,6 @@ impl Expr {
             Self::Unary(operator, _) => *operator == Unary::Not,
             Self::Chain(_, rest) => rest.last().is_some_and(|(operator, _)| operator.gives_truth()),
             _ => false,
-        }
-    }
-
-    /// Terms that add up to this expression.
-    pub fn terms(&self) -> Vec<Self> {
-        let Self::Chain(first, rest) = self else { return vec![self.clone()] };
-        let is_term = |(operator, right): &(Binary, Self)| {
-            *operator == Binary::Add || *operator == Binary::Subtract && right.constant().is_some()
-        };
-        let (head, added) = rest.split_at(rest.iter().rposition(|step| !is_term(step)).map_or(0, |it| it + 1));
-        let head = if head.is_empty() { first.terms() } else { vec![Self::Chain(first.clone(), head.to_vec())] };
-        let signed = |(operator, term): &(Binary, Self)| {
-            if *operator == Binary::Add { term.terms() } else { vec![term.clone().unary(Unary::Negate)] }
-        };
-        head.into_iter().chain(added.iter().flat_map(signed)).collect()
-    }
-
-    /// The variable and the value, if this is the test that the one has the other.
-    pub fn as_equality(&self) -> Option<(VariableId, f64)> {
-        let Self::Chain(first, rest) = self else { return None };
-        match (&**first, &rest[..]) {
-            (Self::Variable(variable), [(Binary::Equal, Self::Number(value))]) => Some((*variable, *value)),
-            _ => None,
         }
     }
 

@@ -66,6 +66,8 @@ pub enum Binary {
     Subtract,
     Multiply,
     Divide,
+    /// Division that is undefined by zero, rather than infinite.
+    Ratio,
     /// Division of whole numbers as in C: toward zero, and undefined by zero.
     Quotient,
     Remainder,
@@ -106,8 +108,8 @@ impl Binary {
             Self::Add => x + y,
             Self::Subtract => x - y,
             Self::Multiply => x * y,
-            Self::Divide => x / y,
-            Self::Quotient if y == 0.0 => f64::NAN,
+            Self::Ratio | Self::Quotient if y == 0.0 => f64::NAN,
+            Self::Divide | Self::Ratio => x / y,
             Self::Quotient => (x / y).trunc(),
             Self::Remainder => x % y,
             Self::Power => x.powf(y),

@@ -174,7 +174,8 @@ impl Syntax {
 fn combine(left: Value, operator: Binary, right: Value, scope: &dyn Scope) -> Value {
     let are_integers = left.is_integer && right.is_integer;
     let operator = if operator == Binary::Divide { scope.division(are_integers) } else { operator };
-    let is_integer = operator.gives_truth() || are_integers && !matches!(operator, Binary::Divide | Binary::Power);
+    let is_integer =
+        operator.gives_truth() || are_integers && !matches!(operator, Binary::Divide | Binary::Ratio | Binary::Power);
     Value { expr: left.expr.binary(operator, right.expr), is_integer }
 }
 

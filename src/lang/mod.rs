@@ -1,8 +1,10 @@
 //! The front ends. Each reads one language and lowers it to a transition system, with the questions in the file.
 
+mod biopepa;
 mod explicit;
 mod hydra;
 mod language;
+mod mosel;
 mod pepa;
 mod pnml;
 
@@ -57,6 +59,8 @@ pub struct Settings<'a> {
     pub optional: &'a [Name],
     /// Whether identical components are counted.
     pub aggregate: bool,
+    /// Whether counts will be taken for real numbers.
+    pub is_fluid: bool,
     /// The components that local probes watch.
     pub watched: &'a [Name],
 }
@@ -106,6 +110,8 @@ impl Lowered {
 pub fn read(language: Language, source: &Arc<Source>, path: Option<&Path>) -> Result<Box<dyn FrontEnd>> {
     Ok(match language {
         Language::Pepa => Box::new(pepa::parse(source)?),
+        Language::BioPepa => Box::new(biopepa::parse(source)?),
+        Language::Mosel => Box::new(mosel::parse(source)),
         Language::Hydra => Box::new(hydra::parse(source)?),
         Language::Pnml => Box::new(pnml::parse(source)?),
         Language::Aut => Box::new(explicit::aut::parse(source)?),

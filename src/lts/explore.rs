@@ -42,28 +42,58 @@ impl Budget {
 }
 
 pub fn explore(system: &dyn TransitionSystem, budget: Budget, monitor: &Monitor) -> Result<Lts> {
-    let signature = system.signature().clone();
-    let ranges = signature.variables.iter().map(|it| it.range.clone().unwrap_or(it.initial.min(0)..=it.initial.max(1)));
-    let ranges: Vec<_> = ranges.collect();
-    let layout = Layout::new(&signature, &ranges);
-    let mut packed = vec![0; layout.words];
-    layout.pack(signature.initial_state(), &mut packed);
+    Search::new(system, budget, monitor).finish()
+}
 
-    let clusters = clusters(&signature);
-    let lts = Lts { signature, graph: Graph::new(), halted: Vec::new(), layout, packed };
-    let mut search = Search { system, budget, monitor, clusters, labels: Mutex::default(), ranges, lts };
-    loop {
-        let outcome = match search.lts.layout.words {
-            1 => search.run(Fixed::<1>),
-            2 => search.run(Fixed::<2>),
-            words => search.run(words),
-        }?;
-        let labels = search.labels.get_mut().expect("no worker panics");
-        search.lts.graph.set_labels(labels.iter().copied().collect());
-        match outcome {
-            Outcome::Done => return search.lts.without_timeless_trap(),
-            Outcome::TooLarge(reason) => return Err(search.lts.too_large(reason)),
-            Outcome::Trouble(state) => search.deal_with(state)?,
+/// `None` if the first states show a way of growing that could go on for ever.
+pub fn explore_unless_growing(system: &dyn TransitionSystem, budget: Budget, monitor: &Monitor) -> Result<Option<Lts>> {
+    const FIRST_STATES: usize = 1 << 16;
+    let first = Budget { states: Some(budget.states.unwrap_or(usize::MAX).min(FIRST_STATES)), ..budget };
+    let mut search = Search::new(system, first, monitor);
+    if search.go_on()?.is_some() && search.lts.is_growing() {
+        return Ok(None);
+    }
+    search.budget = budget;
+    search.finish().map(Some)
+}
+
+impl<'a> Search<'a> {
+    fn new(system: &'a dyn TransitionSystem, budget: Budget, monitor: &'a Monitor) -> Self {
+        let signature = system.signature().clone();
+        let ranges =
+            signature.variables.iter().map(|it| it.range.clone().unwrap_or(it.initial.min(0)..=it.initial.max(1)));
+        let ranges: Vec<_> = ranges.collect();
+        let layout = Layout::new(&signature, &ranges);
+        let mut packed = vec![0; layout.words];
+        layout.pack(signature.initial_state(), &mut packed);
+
+        let clusters = clusters(&signature);
+        let lts = Lts { signature, graph: Graph::new(), halted: Vec::new(), layout, packed };
+        Self { system, budget, monitor, clusters, labels: Mutex::default(), ranges, lts }
+    }
+
+    /// Returns why it stopped, unless all states are found.
+    fn go_on(&mut self) -> Result<Option<String>> {
+        loop {
+            let outcome = match self.lts.layout.words {
+                1 => self.run(Fixed::<1>),
+                2 => self.run(Fixed::<2>),
+                words => self.run(words),
+            }?;
+            let labels = self.labels.get_mut().expect("no worker panics");
+            self.lts.graph.set_labels(labels.iter().copied().collect());
+            match outcome {
+                Outcome::Done => return Ok(None),
+                Outcome::TooLarge(reason) => return Ok(Some(reason)),
+                Outcome::Trouble(state) => self.deal_with(state)?,
+            }
+        }
+    }
+
+    fn finish(mut self) -> Result<Lts> {
+        match self.go_on()? {
+            None => self.lts.without_timeless_trap(),
+            Some(reason) => Err(self.lts.too_large(reason)),
         }
     }
 }

@@ -31,19 +31,36 @@ impl Lts {
         })
     }
 
-    /// In breadth-first order, the first state with a transition to another lies on a shortest path to it.
-    fn trace(&self, goal: StateId) -> Vec<ActionId> {
+    /// For each state up to `last`, the one before it on a shortest path: in breadth-first order, the first with a
+    /// transition to it.
+    fn parents(&self, last: StateId) -> Vec<StateId> {
         let mut parents = vec![StateId::INITIAL];
-        for state in self.states().take(self.graph.states().min(goal.index())) {
+        for state in self.states().take(self.graph.states().min(last.index())) {
             for target in self.graph.targets(state) {
                 if target.index() == parents.len() {
                     parents.push(state);
                 }
             }
         }
-        let path =
-            std::iter::successors(Some(goal), |state| (*state != StateId::INITIAL).then(|| parents[state.index()]));
-        let path: Vec<StateId> = path.collect();
+        parents
+    }
+
+    /// Karp and Miller's sign: one of the latest states has no less of anything than a state on the way to it.
+    pub(super) fn is_growing(&self) -> bool {
+        const LOOKS: usize = 32;
+        let parents = self.parents(StateId::new(self.len()));
+        let covers = |late: StateId, early: StateId| {
+            self.signature.variables.iter().enumerate().all(|(index, variable)| {
+                let [late, early] = [late, early].map(|state| self.value(state, VariableId::new(index)));
+                late == early || variable.range.is_none() && late.unsigned_abs() > early.unsigned_abs()
+            })
+        };
+        let mut latest = (self.len() / 2..parents.len()).step_by(self.len() / LOOKS + 1).map(StateId::new);
+        latest.any(|late| ancestry(&parents, late).skip(1).take(1000).any(|early| covers(late, early)))
+    }
+
+    fn trace(&self, goal: StateId) -> Vec<ActionId> {
+        let path: Vec<StateId> = ancestry(&self.parents(goal), goal).collect();
         let step = |pair: &[StateId]| self.graph.edges(pair[1]).find(|(target, _)| *target == pair[0]);
         path.windows(2).rev().filter_map(step).map(|(_, label)| label.action).collect()
     }
@@ -99,4 +116,9 @@ impl Lts {
         );
         Err(self.locate(fault, trapped).into())
     }
+}
+
+/// From a state back to the initial one.
+fn ancestry(parents: &[StateId], state: StateId) -> impl Iterator<Item = StateId> {
+    std::iter::successors(Some(state), |state| (*state != StateId::INITIAL).then(|| parents[state.index()]))
 }

@@ -15,7 +15,7 @@ mod tests;
 use rayon::prelude::*;
 
 pub use classes::{closed_classes, reachable, reaching};
-pub use explore::{Budget, explore};
+pub use explore::{Budget, explore, explore_unless_growing};
 pub use graph::{Graph, Label, LabelId};
 use layout::Layout;
 pub use tangible::{Landing, Tangible};

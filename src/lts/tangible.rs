@@ -43,19 +43,24 @@ impl<'a> Tangible<'a> {
 
     /// Keeps count of the immediate actions.
     pub fn counting(graph: &'a Graph) -> Self {
-        Self::new(graph, false, true)
+        Self::new(graph, false, true, |_| true)
     }
 
     /// Follows no transition that ends a passage.
     pub fn within_passage(graph: &'a Graph) -> Self {
-        Self::new(graph, true, false)
+        Self::new(graph, true, false, |_| true)
     }
 
     pub fn plain(graph: &'a Graph) -> Self {
-        Self::new(graph, false, false)
+        Self::new(graph, false, false, |_| true)
     }
 
-    fn new(graph: &'a Graph, stops_at_ends: bool, counts_actions: bool) -> Self {
+    /// Lands in the first state that is not inside, even if that is a vanishing one.
+    pub fn confined(graph: &'a Graph, is_inside: &[bool]) -> Self {
+        Self::new(graph, false, false, |state| is_inside[state.index()])
+    }
+
+    fn new(graph: &'a Graph, stops_at_ends: bool, counts_actions: bool, is_removed: impl Fn(StateId) -> bool) -> Self {
         let mut chain = Self {
             graph,
             stops_at_ends,
@@ -67,7 +72,10 @@ impl<'a> Tangible<'a> {
         if !graph.has_immediate_moves() {
             return chain;
         }
-        chain.vanishing = (0..graph.states()).map(StateId::new).filter(|&state| graph.is_vanishing(state)).collect();
+        chain.vanishing = (0..graph.states())
+            .map(StateId::new)
+            .filter(|&state| graph.is_vanishing(state) && is_removed(state))
+            .collect();
         chain.places = vec![Self::NOT_VANISHING; graph.states()];
         chain.vanishing.iter().zip(0..).for_each(|(state, place)| chain.places[state.index()] = place);
         chain.landings = vec![Box::default(); chain.vanishing.len()];

@@ -4,6 +4,8 @@ mod balance;
 mod estimate;
 mod evolution;
 mod generator;
+pub mod hold;
+pub mod ode;
 pub mod roots;
 #[cfg(test)]
 mod tests;

@@ -8,7 +8,7 @@ use std::{
 use indexmap::IndexSet;
 
 use super::{
-    Automaton, Probe, Start, Stopwatch, SymbolId,
+    Automaton, End, Probe, Start, Stopwatch, SymbolId,
     names::{Heard, Names},
     positions::Positions,
     stopwatch::Watch,
@@ -16,7 +16,7 @@ use super::{
 use crate::{
     expr::{Binary, Expr, Program, VariableId},
     source::{Diagnostic, Result, Span},
-    system::{ActionId, Change, EventId, Move, Moves, Signature, Timing, TransitionSystem},
+    system::{ActionId, Change, EventId, Fluid, Move, Moves, Signature, Timing, TransitionSystem, net::Rule},
 };
 
 pub struct Observed {
@@ -69,9 +69,18 @@ impl Observed {
         Ok(observed)
     }
 
-    /// Holds once a passage from the initial state is over, if actions or signals end it.
+    /// Holds while the stopwatch is stopped, if actions or signals work it.
     pub fn has_stopped(&self) -> Option<Expr> {
         Some(Expr::from(self.watch.as_ref()?.running?).binary(Binary::Equal, 0.0))
+    }
+
+    /// Holds once a passage from the initial state is over.
+    pub fn is_over(&self, stopwatch: &Stopwatch) -> Option<Expr> {
+        match &stopwatch.end {
+            _ if !stopwatch.starts_at_once() => None,
+            End::Condition(holds) => Some(holds.clone()),
+            End::Signal | End::Names(_) => self.has_stopped(),
+        }
     }
 
     /// Adds to each event the variables of those who may hear of it.
@@ -83,6 +92,7 @@ impl Observed {
             for (watcher, echoes) in self.watchers.iter().zip(&echoes) {
                 let answers: Vec<_> = symbols.iter().filter_map(|symbol| echoes.get(symbol)).collect();
                 if !answers.is_empty() {
+                    event.is_watched = true;
                     variables.insert(watcher.variable);
                     variables.extend(watcher.automaton.guards.iter().flat_map(Expr::variables));
                 }
@@ -91,6 +101,7 @@ impl Observed {
             if let Some(watch) = &self.watch
                 && watch.starts.iter().chain(&watch.stops).any(|heard| symbols.contains(&heard.symbol()))
             {
+                event.is_watched = true;
                 variables.extend(watch.running);
             }
             event.variables = Vec::from_iter(variables);
@@ -148,6 +159,21 @@ impl Observed {
 impl TransitionSystem for Observed {
     fn signature(&self) -> &Signature {
         &self.signature
+    }
+
+    fn rule(&self, event: EventId) -> Option<&Rule> {
+        self.base.rule(event)
+    }
+
+    fn fluid(&self) -> Result<Fluid> {
+        match self.watchers.first() {
+            Some(watcher) => Err(watcher
+                .span
+                .error("a fluid has no single actions for a probe to watch")
+                .help("try `--method simulate`")
+                .into()),
+            None => self.base.fluid(),
+        }
     }
 
     fn add_moves(&self, event: EventId, state: &[i32], moves: &mut Moves) {

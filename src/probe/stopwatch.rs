@@ -38,6 +38,10 @@ pub struct Stopwatch {
 }
 
 impl Stopwatch {
+    pub fn starts_at_once(&self) -> bool {
+        matches!(self.start, Start::Initial)
+    }
+
     /// Whether it is a part of the state that the watch is running. Conditions can be tested afterwards instead.
     pub fn has_memory(&self) -> bool {
         match self.start {

@@ -87,7 +87,9 @@ impl Diagnostic {
     }
 
     pub(crate) fn at(mut self, span: &Span) -> Self {
-        self.0.span = Some(span.clone());
+        let (written, circumstance) = span.as_written();
+        self.0.span = Some(written);
+        self.0.footers.extend(circumstance.map(|text| (Level::Note, text.to_owned())));
         self
     }
 

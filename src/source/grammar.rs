@@ -13,8 +13,17 @@ use crate::limits;
 
 /// Parses a stretch of a source. Spans of the result are found through the returned [`Locator`].
 pub fn parse<P: Parser<R>, R: RuleType>(rule: R, span: &Span) -> Result<(Pairs<'_, R>, Locator)> {
+    parse_masked::<P, R>(rule, span, span.text())
+}
+
+/// Likewise, but the grammar sees `masked`, in which some characters are replaced by others of the same length.
+pub fn parse_masked<'a, P: Parser<R>, R: RuleType>(
+    rule: R,
+    span: &Span,
+    masked: &'a str,
+) -> Result<(Pairs<'a, R>, Locator)> {
     let locator = Locator { source: Arc::clone(&span.source), offset: span.start };
-    match P::parse(rule, span.text()) {
+    match P::parse(rule, masked) {
         Ok(pairs) => Ok((pairs, locator)),
         Err(error) => {
             let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;

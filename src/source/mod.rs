@@ -4,6 +4,7 @@ mod decode;
 mod diagnostic;
 pub mod grammar;
 mod number;
+mod origin;
 pub mod save;
 mod suggest;
 pub mod table;
@@ -12,17 +13,26 @@ use std::{fmt, ops::Range, path::Path, sync::Arc};
 
 pub use diagnostic::{Diagnostic, Error, Result};
 pub use number::{exact, significant};
+pub use origin::Assembly;
+use origin::Origin;
 pub use suggest::{list, unknown};
 
 /// A decoded file, or the value of a flag.
 pub struct Source {
     pub name: String,
     pub text: String,
+    /// Where its pieces come from, if a preprocessor put it together.
+    origin: Option<Origin>,
 }
 
 impl Source {
+    /// For text that has been decoded and tidied.
+    pub fn verbatim(name: String, text: String) -> Arc<Self> {
+        Arc::new(Self { name, text, origin: None })
+    }
+
     pub fn new(name: impl Into<String>, text: &str) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: decode::tidy(text) })
+        Self::verbatim(name.into(), decode::tidy(text))
     }
 
     /// The one way in for every file, whatever its encoding and line ends.
@@ -42,7 +52,7 @@ impl Source {
     pub fn read_untidied(path: &Path) -> Result<Arc<Self>> {
         let name = path.display().to_string();
         let text = decoded(&name, &bytes_of(path)?)?.replace("\r\n", "\n").replace('\r', "\n");
-        Ok(Arc::new(Self { name, text }))
+        Ok(Self::verbatim(name, text))
     }
 
     pub fn span(self: &Arc<Self>, range: Range<usize>) -> Span {
@@ -82,12 +92,14 @@ impl Span {
 
     /// Counted from 1.
     pub fn line(&self) -> usize {
-        1 + self.source.text[..self.start].matches('\n').count()
+        let Self { source, start, .. } = self.as_written().0;
+        1 + source.text[..start].matches('\n').count()
     }
 
     /// In characters, counted from 1.
     pub fn column(&self) -> usize {
-        1 + self.source.text[..self.start].chars().rev().take_while(|&c| c != '\n').count()
+        let Self { source, start, .. } = self.as_written().0;
+        1 + source.text[..start].chars().rev().take_while(|&c| c != '\n').count()
     }
 
     /// A part of this span, by offsets into its text, without the blanks around it.

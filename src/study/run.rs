@@ -1,15 +1,20 @@
 //! One run: from a setup, through the method that suits it, to figures and verdicts.
 
-use super::{Detail, Model, Question, setup::Setup, sweep::Job};
+use super::{Detail, Method, Model, Question, setup::Setup, sweep::Job};
 use crate::{
-    analysis::{Analyst, exact::Exact, results},
-    expr::Expr,
-    lts::{Budget, explore},
+    analysis::{
+        Analyst, Context,
+        clocked::Clocked,
+        fluid::Equations,
+        results,
+        simulation::{Effort, Simulator},
+        truncation::Truncated,
+    },
+    lts::Budget,
     numeric::Tolerance,
-    probe::{End, Start},
     report::{Curves, Run, Table, Verdict},
-    source::{Diagnostic, Name, Result},
-    system::Halting,
+    source::{Diagnostic, Error, Name, Result},
+    system::TransitionSystem,
 };
 
 /// A failure is a part of the run, so that it does not lose the others of a sweep.
@@ -27,7 +32,7 @@ pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], 
         let setup = Setup::new(model, question, job, columns)?;
         refuse_if_strict(question, &setup.warnings)?;
         let attempt = |is_tightened| Attempt { question, setup: &setup, bytes, is_tightened }.run(blank.clone());
-        let mut run = attempt(false)?;
+        let mut run = attempt(false).map_err(|error| with_another_method(error, question, &setup))?;
         if run.checks.iter().any(|check| check.verdict == Verdict::Undecided) {
             run = attempt(true)?;
         }
@@ -35,6 +40,17 @@ pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], 
         Ok(run)
     };
     answer().unwrap_or_else(|error| Run { error: Some(error), ..blank })
+}
+
+/// Says which method needs no state space, where that is too large.
+fn with_another_method(error: Error, question: &Question, setup: &Setup) -> Error {
+    if !error.is_too_large() || question.method == Method::Simulate {
+        return error;
+    }
+    let is_fluid = setup.stopwatch.is_none()
+        && setup.observed.signature().variables.iter().any(|it| it.initial >= 100 || it.range.is_none());
+    let also = if is_fluid { ", and `--method ode` approximates large populations" } else { "" };
+    error.map(|fault| fault.help(format!("`--method simulate` needs no state space{also}")))
 }
 
 fn refuse_if_strict(question: &Question, warnings: &[Diagnostic]) -> Result<()> {
@@ -79,16 +95,41 @@ impl<'a> Attempt<'a> {
     }
 
     fn analyst(&self) -> Result<Box<dyn Analyst + 'a>> {
-        Ok(Box::new(self.exact()?))
+        let Self { question, setup, is_tightened, .. } = *self;
+        let (observed, monitor) = (&setup.observed, &question.monitor);
+        let tolerance = Tolerance::new(question.epsilon).wanting(if is_tightened { 0.0 } else { question.epsilon });
+        let context =
+            Context { observed, tolerance, budget: Budget { states: question.limit, bytes: self.bytes }, monitor };
+        let precision = question.precision / if is_tightened { 3.0 } else { 1.0 };
+        let simulator = || {
+            Simulator::new(
+                observed,
+                Effort { seed: question.seed, replications: question.replications, precision },
+                monitor,
+            )
+        };
+        let varies_with_time = observed.signature().events.iter().any(|event| event.varies_with_time);
+        Ok(match question.method {
+            Method::Simulate => Box::new(simulator()),
+            Method::Ode => Box::new(Equations::new(observed, monitor)?),
+            _ if observed.signature().check_markovian("").is_ok() || setup.only_checks() && !varies_with_time => {
+                self.exact(context)?
+            }
+            method => Box::new(Clocked { context, simulator: simulator(), may_simulate: method == Method::Auto }),
+        })
     }
 
-    fn exact(&self) -> Result<Exact<'a>> {
-        let Self { question, setup, .. } = *self;
-        let budget = Budget { states: question.limit, bytes: self.bytes };
-        let lts = explore(&Halting::new(&setup.observed, self.all_is_known().as_slice()), budget, &question.monitor)?;
-        let tolerance =
-            Tolerance::new(question.epsilon).wanting(if self.is_tightened { 0.0 } else { question.epsilon });
-        let mut exact = Exact::new(lts, &setup.observed, tolerance, &question.monitor);
+    fn exact(&self, context: Context<'a>) -> Result<Box<dyn Analyst + 'a>> {
+        let setup = self.setup;
+        // If the one question is a passage from the initial state, nothing beyond its end needs exploring.
+        let is_alone =
+            setup.passage.is_some() && setup.steady.is_none() && setup.series.is_none() && setup.results.is_none();
+        let end = setup.stopwatch.as_ref().filter(|_| is_alone).and_then(|stopwatch| setup.observed.is_over(stopwatch));
+        let found = match setup.needs_no_long_run(&self.question.times) {
+            true => context.explore_unless_growing(end.as_slice())?,
+            false => Some(context.explore(end.as_slice())?),
+        };
+        let Some(mut exact) = found else { return Ok(Box::new(Truncated::new(context))) };
         if exact.lts.halted.is_empty() {
             exact.check_local_states()?;
         }
@@ -98,17 +139,7 @@ impl<'a> Attempt<'a> {
         if let Some(stopwatch) = setup.stopwatch.as_ref().filter(|_| setup.only_checks()) {
             exact.check_stopwatch(stopwatch)?;
         }
-        refuse_if_strict(question, &exact.account().warnings)?;
-        Ok(exact)
-    }
-
-    /// If the one question is a passage from the initial state, nothing beyond its end needs exploring.
-    fn all_is_known(&self) -> Option<Expr> {
-        let Setup { observed, stopwatch, passage, steady, series, results, .. } = self.setup;
-        let is_alone = passage.is_some() && steady.is_none() && series.is_none() && results.is_none();
-        match &stopwatch.as_ref().filter(|it| is_alone && matches!(it.start, Start::Initial))?.end {
-            End::Condition(holds) => Some(holds.clone()),
-            End::Signal | End::Names(_) => observed.has_stopped(),
-        }
+        refuse_if_strict(self.question, &exact.account().warnings)?;
+        Ok(Box::new(exact))
     }
 }

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::{
-    Detail, Model, Passage, Question,
+    Detail, Method, Model, Passage, Question,
     requirement::{Requirement, Term},
     sweep::Job,
     watch::Watched,
 };
 use crate::{
     analysis::{Moments, PassageRequest},
-    ask::{Between, Item, Results, Reward, Times},
+    ask::{Between, Item, Quantity, Results, Reward, Times},
     lang::{Language, Lowered},
     limits,
     probe::{self, End, Observed, Probe, Start, Stopwatch},
@@ -111,22 +111,38 @@ impl Setup {
             !asks.results.items.is_empty() && (needs_results || question.is_left_to_the_file() && job.own == 0);
         let watched = || Watched::new(signature, &question.measures, question.distribution);
 
+        let wants_table = needs_table || question.distribution || !measures.is_empty();
+        let is_approximate = matches!(question.method, Method::Simulate | Method::Ode);
         let is_bare = setup.stopwatch.is_none() && !has_results && !question.steady;
         if let Some(between) = own(&asks.transients) {
             let mut watched = watched()?;
             watched.add(Kind::Measure, "target", None, Reward::State(between.target.clone()));
             setup.series =
                 Some(Series { watched, from: Some(stopwatch_of(&between)), times: question.times.or(&between.times) });
-        } else if question.transient || is_bare && question.times.is_given() {
+        } else if question.transient || is_bare && (question.times.is_given() || is_approximate && !wants_table) {
             setup.series = Some(Series { watched: watched()?, from: setup.stopwatch.clone(), times: times.clone() });
         }
-        let wants_table = needs_table || question.distribution || !measures.is_empty();
         setup.steady = (question.steady || wants_table && setup.series.is_none()).then(watched).transpose()?;
         if setup.stopwatch.is_some() && (needs_passage || !question.transient) {
             setup.passage = Some(request(question, times, &setup.requirements));
         }
         setup.results = has_results.then_some(asks.results);
         Ok(setup)
+    }
+
+    /// Whether all that is asked looks ahead from the initial state. `times` are those of the question.
+    pub fn needs_no_long_run(&self, times: &Times) -> bool {
+        let is_timed = |results: &Results| {
+            let are_durations = results.quantities.iter().all(|it| matches!(it, Quantity::TimeTo(_)));
+            times.is_given()
+                || results.times.is_some()
+                || are_durations && results.items.iter().all(|it| matches!(it, Item::Formula { .. }))
+        };
+        let mut stopwatches = self.stopwatch.iter().chain(self.series.iter().flat_map(|series| &series.from));
+        !self.only_checks()
+            && self.steady.is_none()
+            && self.results.iter().all(is_timed)
+            && stopwatches.all(Stopwatch::starts_at_once)
     }
 
     pub fn only_checks(&self) -> bool {

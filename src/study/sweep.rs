@@ -8,7 +8,7 @@ use std::{
     },
 };
 
-use super::{Model, Passage, Question, Text};
+use super::{Method, Model, Passage, Question, Text};
 use crate::{
     ask::steps,
     expr::Overrides,
@@ -80,7 +80,13 @@ pub(super) struct Job<'a> {
 
 impl Job<'_> {
     pub fn settings<'a>(&'a self, question: &Question, columns: &'a [Name], watched: &'a [Name]) -> Settings<'a> {
-        Settings { overrides: &self.overrides, optional: columns, aggregate: question.aggregate, watched }
+        Settings {
+            overrides: &self.overrides,
+            optional: columns,
+            aggregate: question.aggregate,
+            is_fluid: question.method == Method::Ode,
+            watched,
+        }
     }
 }
 

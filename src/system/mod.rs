@@ -6,6 +6,7 @@
 mod clock;
 pub mod cooperation;
 mod explicit;
+mod fluid;
 mod halting;
 mod moves;
 pub mod net;
@@ -13,9 +14,12 @@ mod signature;
 
 pub use clock::{Clock, Duration};
 pub use explicit::{Edge, Explicit};
+pub use fluid::{Flow, Fluid};
 pub use halting::Halting;
 pub use moves::{Change, EndId, Interrupt, Move, Moves, Rank, Timing};
 pub use signature::{ActionId, Event, EventId, Population, Signature};
+
+use crate::source::{Diagnostic, Result};
 
 pub trait TransitionSystem: Send + Sync {
     fn signature(&self) -> &Signature;
@@ -24,6 +28,16 @@ pub trait TransitionSystem: Send + Sync {
     ///
     /// Reads and changes only the variables that the signature lists for the event.
     fn add_moves(&self, event: EventId, state: &[i32], moves: &mut Moves);
+
+    /// The rule that decides when an event happens, if it is a net's.
+    fn rule(&self, _event: EventId) -> Option<&net::Rule> {
+        None
+    }
+
+    /// The system with its counts taken for real numbers.
+    fn fluid(&self) -> Result<Fluid> {
+        Err(Diagnostic::new("this model has no populations for a fluid approximation to follow").into())
+    }
 
     /// Leaves in `moves` what can really happen in `state`. This is the meaning that faster code must keep.
     fn enabled_moves(&self, state: &[i32], moves: &mut Moves) -> Option<Interrupt> {

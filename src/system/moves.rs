@@ -16,7 +16,7 @@ impl Rank {
     pub const BEFORE_TANGIBLE: Self = Self(Self::TANGIBLE.0 + 1);
     pub const HIGHEST: Self = Self(u32::MAX);
 
-    pub fn timed(priority: u32) -> Self {
+    pub const fn timed(priority: u32) -> Self {
         Self(priority)
     }
 

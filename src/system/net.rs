@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{ActionId, Change, Clock, Event, EventId, Moves, Rank, Signature, TransitionSystem};
+use super::{ActionId, Change, Clock, Event, EventId, Flow, Fluid, Moves, Rank, Signature, TransitionSystem};
 use crate::{
     expr::{Expr, Program, VariableId},
-    source::{Diagnostic, Span, exact},
+    source::{Diagnostic, Result, Span, exact},
 };
 
 #[derive(Clone, Debug)]
@@ -58,16 +58,17 @@ pub struct Net {
     rules: Vec<CompiledRule>,
     invariants: Vec<(Program, Invariant)>,
     not_positive: NotPositive,
+    /// For a network of reactions, the amounts that its rate equations start from.
+    amounts: Option<Vec<f64>>,
 }
 
 struct CompiledRule {
-    action: ActionId,
+    written: Rule,
     rank: Rank,
     guard: Program,
     rate: Program,
     fixed: Vec<Change>,
     varying: Vec<(VariableId, Program)>,
-    span: Span,
 }
 
 impl Update {
@@ -86,7 +87,24 @@ impl Update {
 }
 
 impl Rule {
-    fn rate(&self) -> &Expr {
+    pub fn rank(&self) -> Rank {
+        if matches!(self.delay, Delay::Immediate(_)) {
+            Rank::immediate(self.priority)
+        } else {
+            Rank::timed(self.priority)
+        }
+    }
+
+    /// What it adds to each variable, if that is the same in every state.
+    pub fn fixed_changes(&self) -> Option<Vec<Change>> {
+        let fixed = |Update { variable, by }: &Update| {
+            by.constant().filter(|&by| is_step(by)).map(|by| Change { variable: *variable, by: by as i64 })
+        };
+        self.updates.iter().filter(|update| update.by != Expr::Number(0.0)).map(fixed).collect()
+    }
+
+    /// Or the weight. It is 1 under a clock.
+    pub fn rate(&self) -> &Expr {
         match &self.delay {
             Delay::Immediate(rate) | Delay::Exponential(rate) => rate,
             Delay::Clock(_) => &Expr::TRUE,
@@ -102,6 +120,7 @@ impl Rule {
             actions: vec![self.action],
             clock: if let Delay::Clock(clock) = &self.delay { Some(clock.clone()) } else { None },
             varies_with_time: self.rate().depends_on_time(),
+            is_watched: false,
         }
     }
 
@@ -114,10 +133,8 @@ impl Rule {
                 _ => varying.push((*variable, Program::new(by))),
             }
         }
-        let is_immediate = matches!(self.delay, Delay::Immediate(_));
-        let rank = if is_immediate { Rank::immediate(self.priority) } else { Rank::timed(self.priority) };
         let (guard, rate) = (Program::new(&self.guard), Program::new(self.rate()));
-        CompiledRule { action: self.action, rank, guard, rate, fixed, varying, span: self.span.clone() }
+        CompiledRule { written: self.clone(), rank: self.rank(), guard, rate, fixed, varying }
     }
 }
 
@@ -136,24 +153,53 @@ impl Net {
         signature.events =
             rules.iter().map(Rule::event).chain(invariants.iter().map(|it| Event::reading(&it.holds))).collect();
         let invariants = invariants.into_iter().map(|invariant| (Program::new(&invariant.holds), invariant)).collect();
-        Self { signature, rules: rules.iter().map(Rule::compile).collect(), invariants, not_positive }
+        Self { signature, rules: rules.iter().map(Rule::compile).collect(), invariants, not_positive, amounts: None }
+    }
+
+    /// The guards of reactions only keep whole counts in range, so their rate equations leave them out.
+    pub fn of_reactions(signature: Signature, reactions: &[Rule], amounts: Vec<f64>) -> Self {
+        Self { amounts: Some(amounts), ..Self::new(signature, reactions, Vec::new(), NotPositive::DisablesIfZero) }
+    }
+
+    /// A guard fades out between the last count that meets it and the first that does not.
+    fn flow(&self, rule: &Rule) -> Result<Flow> {
+        let obstacle = |reason| Fluid::obstacle(self.signature.action_name(rule.action), reason, &rule.span);
+        let Delay::Exponential(rate) = &rule.delay else { return Err(obstacle("has no exponential delay")) };
+        if rule.priority != self.rules[0].written.priority {
+            return Err(obstacle("has a priority"));
+        }
+        let changes = rule.fixed_changes().ok_or_else(|| obstacle("has an effect that depends on the state"))?;
+        let guard =
+            if self.amounts.is_some() { Expr::TRUE } else { rule.guard.as_condition().softened(&|_| Expr::TRUE) };
+        let changes = changes.into_iter().map(|change| (change.variable, change.by as f64)).collect();
+        Ok(Flow { action: rule.action, rate: guard * rate.clone(), changes, span: rule.span.clone() })
     }
 
     #[cold]
     fn fault(&self, rule: &CompiledRule, part: &str, value: f64, moves: &mut Moves) {
-        let name = self.signature.action_name(rule.action);
+        let name = self.signature.action_name(rule.written.action);
         let complaint = if value.is_finite() {
             format!("is {}", exact(value))
         } else {
             "divides by zero, or has no finite value".to_owned()
         };
-        moves.fault(rule.rank, rule.span.error(format!("the {part} of `{name}` {complaint}")));
+        moves.fault(rule.rank, rule.written.span.error(format!("the {part} of `{name}` {complaint}")));
     }
 }
 
 impl TransitionSystem for Net {
     fn signature(&self) -> &Signature {
         &self.signature
+    }
+
+    fn rule(&self, event: EventId) -> Option<&Rule> {
+        self.rules.get(event.index()).map(|rule| &rule.written)
+    }
+
+    fn fluid(&self) -> Result<Fluid> {
+        let initial =
+            self.amounts.clone().unwrap_or_else(|| self.signature.initial_state().into_iter().map(f64::from).collect());
+        Ok(Fluid { initial, flows: self.rules.iter().map(|rule| self.flow(&rule.written)).collect::<Result<_>>()? })
     }
 
     fn add_moves(&self, event: EventId, state: &[i32], moves: &mut Moves) {
@@ -192,6 +238,6 @@ impl TransitionSystem for Net {
                 by => return self.fault(rule, "effect", by, moves),
             }
         }
-        moves.push(rule.action, rule.rank, rate, first..moves.changes.len());
+        moves.push(rule.written.action, rule.rank, rate, first..moves.changes.len());
     }
 }

@@ -43,6 +43,8 @@ pub struct Event {
     /// If it has one, the event has at most one move, and the rate of that means nothing.
     pub clock: Option<Clock>,
     pub varies_with_time: bool,
+    /// Whether probes add to its moves.
+    pub is_watched: bool,
 }
 
 impl Event {
@@ -182,6 +184,9 @@ impl Signature {
 impl Scope for Signature {
     fn name(&self, name: &Name) -> Result<Value> {
         match self.names.get(&name.text) {
+            Some(expr) if expr.depends_on_time() => {
+                Err(name.span.error(format!("`{name}` depends on the time, so only a kinetic law can use it")).into())
+            }
             Some(expr) => Ok(expr.clone().into()),
             None => Err(unknown("population or constant", &name.text, self.names.keys()).at(&name.span).into()),
         }

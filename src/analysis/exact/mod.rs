@@ -2,8 +2,10 @@
 
 mod checks;
 mod curve;
+mod escape;
 mod long_run;
 mod passage;
+mod regenerative;
 mod rows;
 mod series;
 mod starts;
@@ -14,7 +16,7 @@ use std::rc::Rc;
 use long_run::LongRun;
 pub use rows::Rows;
 
-use super::{Account, Analyst, PassageFigures, PassageRequest, Size, Snapshot, Watching};
+use super::{Account, Analyst, Context, PassageFigures, PassageRequest, Size, Snapshot, Watching};
 use crate::{
     ask::Times,
     expr::Expr,
@@ -36,8 +38,7 @@ pub struct Exact<'a> {
 }
 
 impl<'a> Exact<'a> {
-    /// `lts` is the state space of `observed`.
-    pub fn new(lts: Lts, observed: &'a Observed, tolerance: Tolerance, monitor: &'a Monitor) -> Self {
+    pub(super) fn new(lts: Lts, Context { observed, tolerance, monitor, .. }: Context<'a>) -> Self {
         let account = Account { size: Some(Size::of(&lts)), ..Account::default() };
         Self { lts, observed, tolerance, monitor, long_run: None, account }
     }

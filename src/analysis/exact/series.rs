@@ -30,7 +30,7 @@ impl Exact<'_> {
         };
         let rows = Rows::new(&self.lts, self.lts.tangible_states());
         let (mut problem, centres) = problem(&self.lts, &rows, &seeds, watching)?;
-        if times.last().is_none_or(|last| last * problem.uniform_rate() > WORTH_A_LIMIT) {
+        if self.lts.halted.is_empty() && times.last().is_none_or(|last| last * problem.uniform_rate() > WORTH_A_LIMIT) {
             problem.limit = self.limit(&rows, &seeds)?;
         }
 

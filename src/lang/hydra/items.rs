@@ -76,7 +76,7 @@ pub fn without_comments(source: &Arc<Source>) -> Result<Arc<Source>> {
     }
     match open.pop() {
         Some(at) => Err(source.span(at..at + 1).error("this `{` is never closed").into()),
-        None => Ok(Arc::new(Source { name: source.name.clone(), text: kept })),
+        None => Ok(Source::verbatim(source.name.clone(), kept)),
     }
 }
 

@@ -16,7 +16,10 @@ use super::{FrontEnd, Lowered, Settings};
 use crate::{
     expr::{Definitions, Expr, VariableId},
     source::{Diagnostic, Error, Result},
-    system::{Population, cooperation::Cooperation},
+    system::{
+        Population,
+        cooperation::{Cooperation, Counting},
+    },
 };
 
 impl FrontEnd for syntax::Model {
@@ -28,7 +31,9 @@ impl FrontEnd for syntax::Model {
         let mut warnings = Vec::new();
         let (tree, _) = compose::compose(&self.system, settings.watched, &mut sequential, &mut warnings)?;
         let (signature, automata) = (sequential.signature.clone(), std::mem::take(&mut sequential.automata));
-        let mut system = Cooperation::new(signature, tree, automata, settings.aggregate)?;
+        let counting = if settings.aggregate { Counting::Copies } else { Counting::Nothing };
+        let counting = if settings.is_fluid { Counting::Everything } else { counting };
+        let mut system = Cooperation::new(signature, tree, automata, counting)?;
 
         for number in processes.unused() {
             let name = processes.name(number).expect("only definitions go unused");

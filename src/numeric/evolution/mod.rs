@@ -9,6 +9,7 @@ mod uniformisation;
 
 use krylov::{Checkpoint, Krylov};
 pub use observables::Observables;
+pub use poisson::Poisson;
 pub use problem::{Problem, Reading};
 use squaring::Squaring;
 use uniformisation::Uniformisation;

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use hashbrown::HashMap;
 
-use super::{Automaton, AutomatonId, Census, Offer, Tree};
+use super::{Automaton, AutomatonId, Census, Counting, Offer, Tree};
 use crate::{
     expr::{Binary, Expr, Program, VariableId},
     system::{ActionId, Change, Signature},
@@ -58,9 +58,17 @@ impl Leaf {
 }
 
 /// The leaves from left to right. Adds their variables to the signature.
-pub fn compile(tree: &Tree, automata: &[Automaton], signature: &mut Signature) -> (Vec<Leaf>, Census) {
+pub fn compile(
+    tree: &Tree,
+    automata: &[Automaton],
+    counting: Counting,
+    signature: &mut Signature,
+) -> (Vec<Leaf>, Census) {
     let mut found = Vec::new();
     collect(tree, &mut found);
+    if counting == Counting::Everything {
+        found.iter_mut().for_each(|(_, copies)| *copies = copies.or(Some(1)));
+    }
 
     let mut terms: BTreeMap<VariableId, Vec<Expr>> = BTreeMap::new();
     let mut encodings = Vec::new();

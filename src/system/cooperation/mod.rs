@@ -2,6 +2,7 @@
 
 mod aggregate;
 mod derive;
+mod fluid;
 mod leaf;
 mod plan;
 mod tree;
@@ -13,7 +14,7 @@ use leaf::Leaf;
 use plan::Trigger;
 pub use tree::{ActionSet, Automaton, AutomatonId, Kind, LocalState, Offer, Tree};
 
-use super::{EventId, Moves, Signature, TransitionSystem};
+use super::{EventId, Fluid, Moves, Signature, TransitionSystem};
 use crate::{
     expr::{Expr, VariableId},
     source::Result,
@@ -25,6 +26,15 @@ pub struct Cooperation {
     /// Indexed by [`EventId`].
     triggers: Vec<Trigger>,
     census: Census,
+}
+
+/// Which components are counted, rather than told apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Counting {
+    Nothing,
+    Copies,
+    /// Even one that has no copies, as the fluid approximation needs.
+    Everything,
 }
 
 /// How many components are in each local state, as a function of the system's variables.
@@ -44,15 +54,16 @@ impl Census {
 }
 
 impl Cooperation {
-    /// `signature` holds the actions. With `aggregate`, identical components are counted, not told apart.
-    pub fn new(mut signature: Signature, tree: Tree, mut automata: Vec<Automaton>, aggregate: bool) -> Result<Self> {
+    /// `signature` holds the actions.
+    pub fn new(mut signature: Signature, tree: Tree, mut automata: Vec<Automaton>, counting: Counting) -> Result<Self> {
+        let aggregate = counting != Counting::Nothing;
         let tau = signature.add_action("tau");
         tree.alphabet(&automata, tau)
             .into_iter()
             .for_each(|action| signature.actions[action.index()].is_visible = true);
         let tree = if aggregate { aggregate::count_copies(tree, &mut automata, tau) } else { tree };
         let tree = aggregate::expand_arrays(&tree, aggregate)?;
-        let (leaves, census) = leaf::compile(&tree, &automata, &mut signature);
+        let (leaves, census) = leaf::compile(&tree, &automata, counting, &mut signature);
         let triggers = plan::triggers(&tree, &leaves, tau);
         signature.events = triggers.iter().map(|trigger| trigger.event(&leaves)).collect();
         Ok(Self { signature, leaves, triggers, census })
@@ -66,6 +77,10 @@ impl Cooperation {
 impl TransitionSystem for Cooperation {
     fn signature(&self) -> &Signature {
         &self.signature
+    }
+
+    fn fluid(&self) -> Result<Fluid> {
+        self.fluid_limit()
     }
 
     fn add_moves(&self, event: EventId, state: &[i32], moves: &mut Moves) {

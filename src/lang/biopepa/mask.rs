@@ -1,0 +1,65 @@
+//! What a grammar cannot tell in Bio-PEPA: a hyphen from a minus, and a comment from a remainder.
+
+use hashbrown::HashSet;
+
+/// What the grammar sees in the place of a hyphen.
+const HYPHEN: &str = "\u{1}";
+
+/// The text with blanks for its comments, and with the hyphens marked in the names that it defines or is `given`.
+pub fn masked(text: &str, given: &[&str]) -> String {
+    let mut text = without_comments(text);
+    let is_defined = |end: usize| text[end..].trim_start().strip_prefix('=').is_some_and(|rest| !rest.starts_with('='));
+    let runs = hyphenated_runs(&text);
+    let defined = runs.iter().filter(|run| is_defined(run.end)).map(|run| &text[run.clone()]);
+    let known: HashSet<&str> = defined.chain(given.iter().copied()).collect();
+    let most_parts = known.iter().map(|name| name.split('-').count()).max().unwrap_or(1);
+
+    let mut hyphens = Vec::new();
+    for run in &runs {
+        // `Raf-1-k` may be a difference of `Raf-1` and `k`. The longest name that is known wins.
+        let ends: Vec<usize> =
+            text[run.clone()].match_indices('-').map(|(at, _)| run.start + at).chain([run.end]).collect();
+        let (mut start, mut part) = (run.start, 0);
+        while part < ends.len() {
+            let is_known = |last: &usize| known.contains(&text[start..ends[*last]]);
+            let last = (part..ends.len().min(part + most_parts)).rfind(is_known).unwrap_or(part);
+            hyphens.extend(&ends[part..last]);
+            (start, part) = (ends[last] + 1, last + 1);
+        }
+    }
+    drop(known);
+    hyphens.into_iter().for_each(|at: usize| text.replace_range(at..=at, HYPHEN));
+    text
+}
+
+fn hyphenated_runs(text: &str) -> Vec<std::ops::Range<usize>> {
+    let mut runs = Vec::new();
+    let mut start = 0;
+    let is_apart = |c: char| !c.is_alphanumeric() && !"_':@-".contains(c);
+    for (end, separator) in text.match_indices(is_apart).chain([(text.len(), "")]) {
+        runs.extend(text[start..end].contains('-').then_some(start..end));
+        start = end + separator.len();
+    }
+    runs
+}
+
+/// Within square brackets, `%` is an operator.
+fn without_comments(text: &str) -> String {
+    let (mut kept, mut depth) = (String::with_capacity(text.len()), 0_usize);
+    while let Some(next) = text[kept.len()..].chars().next() {
+        let rest = &text[kept.len()..];
+        let comment = match next {
+            '/' if rest.starts_with("/*") => rest[2..].find("*/").map_or(rest.len(), |end| end + 4),
+            _ if rest.starts_with("//") || next == '%' && depth == 0 => rest.find('\n').unwrap_or(rest.len()),
+            _ => 0,
+        };
+        match next {
+            _ if comment > 0 => {
+                kept.extend(rest.bytes().take(comment).map(|byte| if byte == b'\n' { '\n' } else { ' ' }))
+            }
+            _ => kept.push(next),
+        }
+        depth = (depth + usize::from(next == '[')).saturating_sub(usize::from(next == ']'));
+    }
+    kept
+}
