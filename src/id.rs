@@ -7,7 +7,8 @@ macro_rules! index_type {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub struct $name(pub u32);
 
-        impl $name {
+        #[allow(dead_code, reason = "not every type needs both")]
+impl $name {
             #[inline]
             pub fn new(index: usize) -> Self {
                 debug_assert!(u32::try_from(index).is_ok());

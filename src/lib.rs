@@ -45,6 +45,8 @@ mod numeric;
 
 mod analysis;
 
+mod script;
+
 mod export;
 mod report;
 

@@ -30,3 +30,18 @@ pub const DENSE_STATES: usize = 10_000;
 pub const EXPANSION: usize = 20_000_000;
 /// Values of a node whose distribution is printed.
 pub const DISTRIBUTION: u32 = 100_000;
+/// Components of one fault tree, block or reliability graph, and the steps of building its decision diagram.
+pub const DIAGRAM_VARIABLES: usize = 50_000;
+pub const DIAGRAM_NODES: usize = 8_000_000;
+/// Distributions within one another.
+pub const HIERARCHY: usize = 3000;
+/// Paths of a task graph, or products of a `pqcdf`, that are listed.
+pub const PATHS: usize = 10_000;
+/// Ways to leave some customers out of a queueing network.
+pub const POPULATIONS: usize = 5_000_000;
+/// Depth of SHARPE expressions, with those of the functions and models that they call.
+pub const CALL_DEPTH: usize = 5000;
+/// Calls, terms of sums and turns of loops in one SHARPE statement, for each figure that it prints.
+pub const CALLS: usize = 20_000_000;
+/// Lines that a SHARPE file prints.
+pub const LINES: usize = 2_000_000;

@@ -6,6 +6,8 @@ mod context;
 pub mod exact;
 mod figures;
 pub mod fluid;
+pub mod hierarchy;
+pub mod queueing;
 pub mod results;
 mod settling;
 pub mod simulation;

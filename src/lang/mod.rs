@@ -7,6 +7,7 @@ mod language;
 mod mosel;
 mod pepa;
 mod pnml;
+pub mod sharpe;
 
 use std::{
     path::{Path, PathBuf},
@@ -18,7 +19,7 @@ pub use pepa::{PepaText, Piece, pepa_name};
 
 use crate::{
     ask::Asks,
-    expr::Overrides,
+    expr::{Expr, Overrides},
     source::{Diagnostic, Name, Result, Source, exact, unknown},
     system::TransitionSystem,
 };
@@ -61,6 +62,8 @@ pub struct Settings<'a> {
     pub aggregate: bool,
     /// Whether counts will be taken for real numbers.
     pub is_fluid: bool,
+    /// Which of the models in a file is meant, where it may hold several.
+    pub submodel: Option<&'a str>,
     /// The components that local probes watch.
     pub watched: &'a [Name],
 }
@@ -98,24 +101,32 @@ pub struct Lowered {
     pub system: Arc<dyn TransitionSystem>,
     pub warnings: Vec<Diagnostic>,
     pub asks: Asks,
+    /// What conditions and measures may name beside what the system has.
+    pub names: Vec<(String, Expr)>,
 }
 
 impl Lowered {
     pub fn new(system: impl TransitionSystem + 'static, warnings: Vec<Diagnostic>) -> Self {
-        Self { system: Arc::new(system), warnings, asks: Asks::default() }
+        Self { system: Arc::new(system), warnings, asks: Asks::default(), names: Vec::new() }
     }
 }
 
+/// What a file holds.
+pub enum Content {
+    Model(Box<dyn FrontEnd>),
+    Script(sharpe::Script),
+}
+
 /// `path` is where files that belong to the model are looked for.
-pub fn read(language: Language, source: &Arc<Source>, path: Option<&Path>) -> Result<Box<dyn FrontEnd>> {
-    Ok(match language {
+pub fn read(language: Language, source: &Arc<Source>, path: Option<&Path>) -> Result<Content> {
+    Ok(Content::Model(match language {
         Language::Pepa => Box::new(pepa::parse(source)?),
         Language::BioPepa => Box::new(biopepa::parse(source)?),
-        Language::Mosel => Box::new(mosel::parse(source)),
         Language::Hydra => Box::new(hydra::parse(source)?),
         Language::Pnml => Box::new(pnml::parse(source)?),
         Language::Aut => Box::new(explicit::aut::parse(source)?),
         Language::Tra => Box::new(explicit::tra::parse(source, path)?),
-        _ => return Err(Diagnostic::new("this language cannot be read yet").into()),
-    })
+        Language::Mosel => Box::new(mosel::parse(source)),
+        Language::Sharpe => return Ok(Content::Script(sharpe::parse(source))),
+    }))
 }

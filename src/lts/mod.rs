@@ -14,7 +14,7 @@ mod tests;
 
 use rayon::prelude::*;
 
-pub use classes::{closed_classes, reachable, reaching};
+pub use classes::{closed_classes, reachable, reaching, strong_components};
 pub use explore::{Budget, explore, explore_unless_growing};
 pub use graph::{Graph, Label, LabelId};
 use layout::Layout;

@@ -3,9 +3,11 @@
 mod balance;
 mod estimate;
 mod evolution;
+pub mod exponomial;
 mod generator;
 pub mod hold;
 pub mod ode;
+pub mod panels;
 pub mod roots;
 #[cfg(test)]
 mod tests;
@@ -13,7 +15,7 @@ mod vector;
 
 pub use balance::{Balance, Solution, Solver};
 pub use estimate::{Estimate, Tolerance};
-pub use evolution::{Evolution, Integrator, Observables, Problem, Reading};
+pub use evolution::{Evolution, Integrator, Observables, Problem, Reading, Tracker};
 pub use generator::{Exit, Generator};
 pub use vector::sum;
 

@@ -22,6 +22,8 @@ pub struct Run {
     pub(crate) series: Option<Table>,
     pub(crate) results: Vec<Outcome>,
     pub(crate) pictures: Vec<Picture>,
+    /// What a SHARPE file printed.
+    pub(crate) listing: String,
     pub(crate) checks: Vec<Check>,
     pub(crate) error: Option<Error>,
 }

@@ -5,7 +5,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::{
     Kind, Report, Run, Style, Table,
     figure::{DIGITS, counted, describe_technique, grouped},
-    layout::aligned,
+    layout::{aligned, printable},
     plot,
 };
 use crate::{
@@ -17,6 +17,14 @@ use crate::{
 type Rows = Vec<Vec<String>>;
 
 pub fn render(report: &Report, style: &Style) -> String {
+    if report.runs.iter().any(|run| !run.listing.is_empty()) {
+        let listed = report.runs.iter().zip(report.labels(None)).map(|(run, label)| {
+            let lines = Some(label.as_str()).filter(|label| !label.is_empty()).into_iter().chain(run.listing.lines());
+            lines.map(|line| printable(line) + "\n").collect::<String>()
+        });
+        let blocks = listed.chain([aligned(&verdicts(report))]).filter(|block| !block.is_empty());
+        return Vec::from_iter(blocks).join("\n");
+    }
     let mut blocks = vec![aligned(&heading(report))];
     if report.language == Language::Mosel && report.runs.iter().any(|run| !run.results.is_empty()) {
         blocks.push(report.runs.iter().map(result_file).collect());

@@ -37,6 +37,11 @@ impl Error {
         self.diagnostic().is_some_and(|diagnostic| diagnostic.0.is_about_size)
     }
 
+    /// With this place, unless it has one.
+    pub(crate) fn or_at(self, span: &Span) -> Self {
+        self.map(|fault| if fault.0.span.is_none() { fault.at(span) } else { fault })
+    }
+
     pub(crate) fn map(self, change: impl FnOnce(Diagnostic) -> Diagnostic) -> Self {
         match self {
             Self::Input(diagnostic) => Self::Input(change(diagnostic)),

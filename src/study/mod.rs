@@ -7,6 +7,7 @@ mod probe_file;
 mod question;
 mod requirement;
 mod run;
+mod script;
 mod setup;
 mod sweep;
 mod watch;

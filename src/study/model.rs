@@ -9,9 +9,10 @@ use std::{
 use super::{Question, run, sweep::Sweep};
 use crate::{
     expr::Overrides,
-    lang::{self, FrontEnd, Language},
+    lang::{self, Content, FrontEnd, Language, sharpe::Script},
     memory,
     report::Report,
+    script::Submodel,
     source::{Diagnostic, Error, Result, Source},
 };
 
@@ -25,6 +26,8 @@ pub struct Model {
     pub(super) name: String,
     pub(super) language: Language,
     pub(super) front_end: Box<dyn FrontEnd>,
+    /// What a SHARPE file does when it is asked nothing else.
+    pub(super) script: Option<Arc<Script>>,
     path: Option<PathBuf>,
 }
 
@@ -46,8 +49,15 @@ impl Model {
 
     fn new(source: &Arc<Source>, path: Option<&Path>, language: Option<Language>) -> Result<Self> {
         let language = language.unwrap_or_else(|| Language::of_text(&source.text));
-        let front_end = on_threads(Some(1), || lang::read(language, source, path))?;
-        Ok(Self { name: source.name.clone(), language, front_end, path: path.map(Path::to_owned) })
+        let (front_end, script): (Box<dyn FrontEnd>, _) =
+            match on_threads(Some(1), || lang::read(language, source, path))? {
+                Content::Model(front_end) => (front_end, None),
+                Content::Script(script) => {
+                    let script = Arc::new(script);
+                    (Box::new(Submodel(Arc::clone(&script))), Some(script))
+                }
+            };
+        Ok(Self { name: source.name.clone(), language, front_end, script, path: path.map(Path::to_owned) })
     }
 
     /// The language that it was read as.
@@ -71,7 +81,8 @@ impl Model {
             Ok(sweep.run(|job, bytes| run::run(self, question, job, &sweep.columns, bytes)))
         })?;
         let errors = || runs.iter().filter_map(|run| run.error.as_ref());
-        let has_nothing = errors().count() == runs.len() && runs.iter().all(|run| run.results.is_empty());
+        let has_nothing =
+            errors().count() == runs.len() && runs.iter().all(|run| run.results.is_empty() && run.listing.is_empty());
         match errors().find(|error| has_nothing || matches!(error, Error::Cancelled)) {
             Some(error) => Err(error.clone()),
             None => Ok(Report::new(self.name.clone(), self.language, runs)),

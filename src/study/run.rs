@@ -29,6 +29,12 @@ pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], 
     let name = job.passage.and_then(super::Passage::title);
     let blank = Run { name, parameters: job.overrides.clone(), curves, ..Run::default() };
     let answer = || {
+        if let Some(script) =
+            model.script.as_ref().filter(|_| question.submodel.is_none() && !question.is_about_a_system())
+        {
+            let run = super::script::run(script, question, job, columns, bytes, blank.clone())?;
+            return refuse_if_strict(question, &run.account.warnings).map(|()| run);
+        }
         let setup = Setup::new(model, question, job, columns)?;
         refuse_if_strict(question, &setup.warnings)?;
         let attempt = |is_tightened| Attempt { question, setup: &setup, bytes, is_tightened }.run(blank.clone());

@@ -41,8 +41,12 @@ pub struct Series {
 
 impl Question {
     pub(super) fn is_left_to_the_file(&self) -> bool {
-        let is_asked = self.steady || self.transient || self.check || self.distribution || !self.measures.is_empty();
-        !is_asked && self.passages.is_empty() && self.probes.is_empty()
+        !self.check && !self.is_about_a_system()
+    }
+
+    pub(super) fn is_about_a_system(&self) -> bool {
+        let is_asked = self.steady || self.transient || self.distribution || !self.measures.is_empty();
+        is_asked || !self.passages.is_empty() || !self.probes.is_empty()
     }
 }
 
@@ -51,8 +55,13 @@ impl Setup {
         let probes = probes(model, question, job.passage)?;
         let watched: Vec<Name> = probes.iter().filter_map(|probe| probe.component.clone()).collect();
         let settings = job.settings(question, columns, &watched);
-        let Lowered { system, warnings, asks } = model.front_end.lower(&settings)?;
-        let signature = system.signature();
+        if question.submodel.is_some() && model.script.is_none() {
+            return Err(Diagnostic::new("`--model` picks a model out of a SHARPE file, and this is none").into());
+        }
+        let Lowered { system, warnings, asks, names } = model.front_end.lower(&settings)?;
+        let mut signature = system.signature().clone();
+        names.into_iter().for_each(|(name, value)| _ = signature.names.entry(name).or_insert(value));
+        let signature = &signature;
 
         let implied = probes.iter().any(|probe| probe.sends("stop")).then(Passage::default);
         let passage = job.passage.or(implied.as_ref());

@@ -79,12 +79,13 @@ pub(super) struct Job<'a> {
 }
 
 impl Job<'_> {
-    pub fn settings<'a>(&'a self, question: &Question, columns: &'a [Name], watched: &'a [Name]) -> Settings<'a> {
+    pub fn settings<'a>(&'a self, question: &'a Question, columns: &'a [Name], watched: &'a [Name]) -> Settings<'a> {
         Settings {
             overrides: &self.overrides,
             optional: columns,
             aggregate: question.aggregate,
             is_fluid: question.method == Method::Ode,
+            submodel: question.submodel.as_deref(),
             watched,
         }
     }

@@ -34,7 +34,8 @@ pub fn never_stops() -> Diagnostic {
 }
 
 impl Exact<'_> {
-    pub(super) fn time_passage(&mut self, stopwatch: &Stopwatch, request: &PassageRequest) -> Result<PassageFigures> {
+    /// The chain of a passage, with the sizes of its sets, and its ends if they are to be told apart.
+    pub fn absorbing(&mut self, stopwatch: &Stopwatch, by_end: bool) -> Result<(Absorbing, Sets, Option<Vec<EndId>>)> {
         let starts = self.starts(stopwatch)?;
         let (lts, is_target) = (&self.lts, self.targets(&stopwatch.end)?);
         let course = Course { lts, chain: Tangible::within_passage(&lts.graph), is_target };
@@ -42,12 +43,15 @@ impl Exact<'_> {
         let (is_inside, sets) = course.survey(&starts, must_leave);
         let rows = course.rows(&is_inside);
         let beginnings = course.beginnings(&starts, must_leave);
-        let ends = request.ends.then(|| course.ends(&rows, &beginnings));
-        let mut absorbing = course.absorbing(&rows, &beginnings, ends.as_deref())?;
-        (absorbing.relative_error, absorbing.may_not_end) = (starts.relative_error, rows.len() < sets.passage);
-        let ever_ends = rows.len() > 0 || absorbing.instant.iter().any(|&amount| amount > 0.0);
-        drop((course, rows, is_inside, beginnings, starts));
+        let ends = by_end.then(|| course.ends(&rows, &beginnings));
+        let absorbing = course.absorbing(&rows, &beginnings, ends.as_deref())?;
+        let may_not_end = absorbing.problem.generator.rows() < sets.passage;
+        Ok((Absorbing { relative_error: starts.relative_error, may_not_end, ..absorbing }, sets, ends))
+    }
 
+    pub(super) fn time_passage(&mut self, stopwatch: &Stopwatch, request: &PassageRequest) -> Result<PassageFigures> {
+        let (absorbing, sets, ends) = self.absorbing(stopwatch, request.ends)?;
+        let ever_ends = absorbing.problem.generator.rows() > 0 || absorbing.instant.iter().any(|&amount| amount > 0.0);
         let mut figures =
             PassageFigures { sets: Some(sets), may_not_end: absorbing.may_not_end, ..PassageFigures::default() };
         let chances = self.moments(&absorbing, request, &mut figures)?;

@@ -59,6 +59,15 @@ impl Exact<'_> {
         Ok(snapshots)
     }
 
+    /// The chain from its initial state, with one observable. Its rows are the same for every reward.
+    pub fn problem_of(&self, reward: Reward) -> Result<Problem> {
+        let (rows, watching) = (
+            Rows::new(&self.lts, self.lts.tangible_states()),
+            Watching { rewards: vec![reward], ..Watching::default() },
+        );
+        Ok(problem(&self.lts, &rows, &vec![(StateId::INITIAL, 1.0)], &watching)?.0)
+    }
+
     /// A series can do without its limit, so a solver's failure is none here.
     fn limit(&mut self, rows: &Rows, seeds: &Seeds) -> Result<Option<Solution>> {
         match self.long_run_from(seeds, self.tolerance.share(0.02)) {

@@ -17,6 +17,9 @@ use crate::{
 #[grammar = "../grammars/mosel_loops.pest"]
 struct Grammar;
 
+/// What one turn of a loop counts as, beside its text.
+const TURN_BYTES: usize = 32;
+
 /// Who the expanded statements are for.
 pub trait Reader {
     fn statement(&mut self, text: &Span) -> Result<()>;
@@ -92,8 +95,10 @@ impl<R: Reader> Expansion<'_, R> {
             Parts::of(first.clone()).partition(|part| part.as_rule() == Rule::loop_range);
         let (outer, mut is_first) = (self.circumstance.clone(), true);
         for range in ranges {
-            for index in self.range(range.clone())? {
-                self.charge(8, &range)?;
+            let indices = self.range(range.clone())?;
+            // Paid for beforehand, so that a loop that is far too long is refused at once.
+            self.charge(indices.size_hint().0.saturating_mul(TURN_BYTES), &range)?;
+            for index in indices {
                 for link in link.iter().filter(|_| !is_first) {
                     self.write(&format!(" {} ", link.as_str().trim_matches('"')), link)?;
                 }

@@ -94,7 +94,16 @@ impl FrontEnd for Model {
         if !self.source.text.contains("PARAMETER") {
             return Ok(Vec::new());
         }
-        Ok(self.read(&Settings { overrides, optional: &[], aggregate: true, is_fluid: false, watched: &[] })?.sweeps)
+        Ok(self
+            .read(&Settings {
+                overrides,
+                optional: &[],
+                aggregate: true,
+                is_fluid: false,
+                submodel: None,
+                watched: &[],
+            })?
+            .sweeps)
     }
 }
 

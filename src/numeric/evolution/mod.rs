@@ -5,6 +5,7 @@ mod observables;
 mod poisson;
 mod problem;
 mod squaring;
+mod tracker;
 mod uniformisation;
 
 use krylov::{Checkpoint, Krylov};
@@ -12,6 +13,7 @@ pub use observables::Observables;
 pub use poisson::Poisson;
 pub use problem::{Problem, Reading};
 use squaring::Squaring;
+pub use tracker::Tracker;
 use uniformisation::Uniformisation;
 
 use super::Tolerance;

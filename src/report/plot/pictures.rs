@@ -10,9 +10,12 @@ use crate::{
     source::exact,
 };
 
+/// Loops can describe more than one file could show.
+const MOST_PICTURES: usize = 200;
+
 pub fn charts(report: &Report) -> Vec<Chart> {
     let pictures = report.runs.iter().map(|run| &run.pictures).find(|pictures| !pictures.is_empty());
-    pictures.into_iter().flatten().map(|picture| chart(report, picture)).collect()
+    pictures.into_iter().flatten().take(MOST_PICTURES).map(|picture| chart(report, picture)).collect()
 }
 
 fn chart(report: &Report, picture: &Picture) -> Chart {

@@ -1,0 +1,55 @@
+//! One run of a SHARPE file as it stands.
+
+use super::{Method, Question, requirement::Requirement, sweep::Job};
+use crate::{
+    analysis::{Guarantee, Technique},
+    lang::sharpe::Script,
+    lts::Budget,
+    numeric::Tolerance,
+    report::Run,
+    script::{self, Resources},
+    source::{Diagnostic, Name, Result},
+};
+
+pub fn run(
+    file: &Script,
+    question: &Question,
+    job: &Job<'_>,
+    columns: &[Name],
+    bytes: usize,
+    mut run: Run,
+) -> Result<Run> {
+    run.account.warnings = job.settings(question, columns, &[]).check_overrides(file.names.iter())?;
+    if question.check {
+        run.account.warnings.extend(file.warnings.iter().cloned());
+        return file.fault.clone().map_or(Ok(run), Err);
+    } else if matches!(question.method, Method::Simulate | Method::Ode) || question.times.is_given() {
+        return Err(Diagnostic::new("a SHARPE file has its own times and methods")
+            .help("ask about one of its chains with `--model NAME`")
+            .into());
+    }
+    let (tolerance, budget) =
+        (Tolerance::new(question.epsilon).wanting(1e-12), Budget { states: question.limit, bytes });
+    let (listing, error) =
+        script::run(file, &job.overrides, Resources { tolerance, budget, monitor: question.monitor.clone() });
+    let errors = listing
+        .results
+        .iter()
+        .map(|it| it.value)
+        .filter(|it| it.value.abs() > it.error)
+        .map(|it| it.error / it.value.abs());
+    run.account.used(
+        Technique { name: "hierarchical solution", guarantee: Guarantee::Relative(errors.fold(0.0, f64::max)) },
+        true,
+    );
+    run.account.warnings.extend(listing.warnings);
+    (run.listing, run.results, run.pictures, run.error) = (listing.text, listing.results, listing.pictures, error);
+    if run.error.is_none() {
+        let checks = question.requirements.iter().map(|text| Requirement::parse(&text.0, |_| true)?.judge(&run));
+        match checks.collect() {
+            Ok(checks) => run.checks = checks,
+            Err(error) => run.error = Some(error),
+        }
+    }
+    Ok(run)
+}
