@@ -29,6 +29,8 @@ mod source;
 
 mod progress;
 
+mod team;
+
 mod expr;
 
 mod system;
@@ -62,3 +64,4 @@ pub use progress::Progress;
 pub use report::{Format, Report, Run, Style, Verdict};
 pub use source::{Diagnostic, Error};
 pub use study::{Detail, Measure, Method, Model, Passage, Question, Setting, Text};
+pub use team::Cluster;

@@ -33,6 +33,12 @@ impl Monitor {
         Self(Some(callback))
     }
 
+    /// One that hears all, but stops nothing.
+    pub fn unstoppable(&self) -> Self {
+        let heard = self.clone();
+        Self::new(Arc::new(move |progress| ControlFlow::Continue(_ = heard.send(progress))))
+    }
+
     pub fn step(&self, stage: &str, done: usize, total: Option<usize>) -> Result<()> {
         self.send(&Progress::Step { stage, done: done as u64, total: total.map(|total| total as u64) })
     }

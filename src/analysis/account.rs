@@ -1,12 +1,12 @@
 //! How an answer was found, and how far it can be trusted.
 
 use crate::{
-    lts::Lts,
+    lts::{Lts, Sharing},
     numeric::{Integrator, Solver},
     source::Diagnostic,
 };
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Account {
     /// `None` if the state space was not built.
     pub size: Option<Size>,
@@ -15,7 +15,7 @@ pub struct Account {
     pub warnings: Vec<Diagnostic>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Size {
     /// The tangible ones.
     pub states: usize,
@@ -23,15 +23,16 @@ pub struct Size {
     pub transitions: usize,
     /// Whether the search stopped where the question ends.
     pub is_partial: bool,
+    pub sharing: Option<Sharing>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Technique {
-    pub name: &'static str,
+    pub name: String,
     pub guarantee: Guarantee,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Guarantee {
     /// On the absolute error of probabilities.
     Bound(f64),
@@ -45,15 +46,18 @@ pub enum Guarantee {
     Approximation,
 }
 
+impl Technique {
+    pub fn new(name: &str, guarantee: Guarantee) -> Self {
+        Self { name: name.to_owned(), guarantee }
+    }
+}
+
 impl Size {
     pub fn of(lts: &Lts) -> Self {
-        let states = lts.tangible_states().count();
-        Self {
-            states,
-            vanishing: lts.len() - states,
-            transitions: lts.graph.transitions(),
-            is_partial: !lts.halted.is_empty(),
-        }
+        let transitions = lts.own_states().map(|state| lts.graph.targets(state).len()).sum();
+        let [all, states, transitions] =
+            [lts.own_states().count(), lts.tangible_states().count(), transitions].map(|own| lts.team().count(own));
+        Self { states, vanishing: all - states, transitions, is_partial: lts.is_partial(), sharing: lts.sharing }
     }
 }
 
@@ -64,7 +68,7 @@ impl Account {
             Solver::GaussSeidel => "Gauss-Seidel",
             Solver::Aggregation => "aggregation and disaggregation",
         };
-        self.used(Technique { name, guarantee: Guarantee::Relative(relative_error) }, false);
+        self.used(Technique::new(name, Guarantee::Relative(relative_error)), false);
     }
 
     pub fn integrated(&mut self, integrator: Integrator, error: f64) {
@@ -73,7 +77,7 @@ impl Account {
             Integrator::Squaring => ("matrix squaring", Guarantee::Estimate(error)),
             Integrator::Krylov => ("shift-and-invert Krylov", Guarantee::Estimate(error)),
         };
-        self.used(Technique { name, guarantee }, true);
+        self.used(Technique::new(name, guarantee), true);
     }
 
     /// A technique that is used again keeps the worse of its errors.

@@ -33,7 +33,7 @@ impl<'a> Clocked<'a> {
             rules.extend(event.clock.is_some().then_some(rule));
         }
         let running = Expr::sum(rules.iter().map(|rule| rule.guard.as_condition()));
-        let mut exact = self.context.explore(&[running.binary(Binary::Greater, 1.0)])?;
+        let mut exact = self.context.alone().explore(&[running.binary(Binary::Greater, 1.0)])?;
         if let Some(&state) = exact.lts.halted.first() {
             rules.retain(|rule| Program::new(&rule.guard).holds(&exact.lts.values(state)));
             let names = list(rules.iter().take(2).map(|rule| signature.action_name(rule.action)));

@@ -3,12 +3,13 @@
 use super::exact::Exact;
 use crate::{
     expr::Expr,
-    lts::{Budget, explore, explore_unless_growing},
+    lts::{Budget, Survey},
     numeric::Tolerance,
     probe::Observed,
     progress::Monitor,
     source::Result,
     system::Halting,
+    team::Team,
 };
 
 #[derive(Clone, Copy)]
@@ -17,17 +18,27 @@ pub struct Context<'a> {
     pub tolerance: Tolerance,
     pub budget: Budget,
     pub monitor: &'a Monitor,
+    pub team: &'a Team,
 }
 
 impl<'a> Context<'a> {
     /// The state space, up to the states that meet any of the `halts`.
     pub fn explore(self, halts: &[Expr]) -> Result<Exact<'a>> {
-        Ok(Exact::new(explore(&Halting::new(self.observed, halts), self.budget, self.monitor)?, self))
+        Ok(Exact::new(
+            Survey::new(&Halting::new(self.observed, halts), self.budget, self.team, self.monitor)?.finish()?,
+            self,
+        ))
     }
 
     /// Likewise, but `None` if it looks infinite.
     pub fn explore_unless_growing(self, halts: &[Expr]) -> Result<Option<Exact<'a>>> {
-        let lts = explore_unless_growing(&Halting::new(self.observed, halts), self.budget, self.monitor)?;
-        Ok(lts.map(|lts| Exact::new(lts, self)))
+        let system = Halting::new(self.observed, halts);
+        let survey = Survey::new(&system, self.budget, self.team, self.monitor)?;
+        (!survey.is_growing()).then(|| Ok(Exact::new(survey.finish()?, self))).transpose()
+    }
+
+    /// For a method that needs the whole chain in one place. Every member of the team then does the same work.
+    pub fn alone(self) -> Self {
+        Self { team: &Team::ALONE, ..self }
     }
 }

@@ -17,7 +17,7 @@ pub struct Watching {
 }
 
 /// What is watched, at one time or in the long run.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Snapshot {
     /// `None` for the long run.
     pub time: Option<f64>,
@@ -58,7 +58,7 @@ pub enum Moments {
     Variance,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct PassageFigures {
     pub sets: Option<Sets>,
     /// The probability that it ever ends.
@@ -75,7 +75,7 @@ pub struct PassageFigures {
 }
 
 /// Numbers of tangible states.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Sets {
     pub sources: usize,
     pub targets: usize,
@@ -83,13 +83,13 @@ pub struct Sets {
     pub unreachable: usize,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Quantile {
     pub probability: f64,
     pub time: Estimate,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Point {
     pub time: f64,
     pub cdf: Estimate,
@@ -98,7 +98,7 @@ pub struct Point {
     pub ends: Vec<Estimate>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Ending {
     pub name: String,
     pub probability: Estimate,

@@ -46,7 +46,7 @@ type Reader<'a> = dyn FnMut(f64) -> Result<Vec<f64>> + 'a;
 impl<'a> Equations<'a> {
     pub fn new(system: &'a dyn TransitionSystem, monitor: &'a Monitor) -> Result<Self> {
         let mut account = Account::default();
-        account.used(Technique { name: "fluid equations", guarantee: Guarantee::Approximation }, true);
+        account.used(Technique::new("fluid equations", Guarantee::Approximation), true);
         Ok(Self { signature: system.signature(), fluid: system.fluid()?, monitor, account })
     }
 

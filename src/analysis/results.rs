@@ -9,7 +9,7 @@ use crate::{
     source::{Diagnostic, Result, Span, exact},
 };
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Outcome {
     pub name: String,
     pub time: Option<f64>,

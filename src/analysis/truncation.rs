@@ -50,7 +50,7 @@ impl<'a> Truncated<'a> {
         let sides = unbounded.flat_map(|(index, variable)| {
             [4.0, -4.0].map(|reach| Side { variable: VariableId::new(index), initial: variable.initial.into(), reach })
         });
-        Self { context, sides: sides.collect(), account: Account::default() }
+        Self { context: context.alone(), sides: sides.collect(), account: Account::default() }
     }
 
     /// The answer in a box that is large enough, with that box and what escapes from it. `None` if none will be.
@@ -92,8 +92,7 @@ impl<'a> Truncated<'a> {
 
     fn adopt(&mut self, mut exact: Exact<'_>, escaped: f64) {
         self.account.include(std::mem::take(exact.account()));
-        self.account
-            .used(Technique { name: "truncation of the state space", guarantee: Guarantee::Bound(escaped) }, false);
+        self.account.used(Technique::new("truncation of the state space", Guarantee::Bound(escaped)), false);
     }
 
     /// For the questions that no box serves.

@@ -16,7 +16,7 @@ pub struct Results {
 }
 
 /// A plot of results, with one line for each curve and each setting of the parameters that are left free.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Picture {
     pub title: String,
     pub across: Across,
@@ -28,7 +28,7 @@ pub struct Picture {
 }
 
 /// What runs along the x-axis.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Across {
     #[default]
     Time,
@@ -37,7 +37,7 @@ pub enum Across {
     Values,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Curve {
     pub result: String,
     /// In it, `$name` stands for the value of a parameter.

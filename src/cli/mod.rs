@@ -13,7 +13,7 @@ use std::{
 
 use clap::{CommandFactory, Parser};
 use flags::Flags;
-use ipc::{Error, Report, Verdict};
+use ipc::{Cluster, Error, Report, Verdict};
 use progress::Display;
 use request::Request;
 
@@ -49,9 +49,20 @@ impl From<Error> for Failure {
 }
 
 pub fn main() -> ExitCode {
-    let (flags, display) = (Flags::parse(), Display::new());
-    let outcome = document(&flags).unwrap_or_else(|| answer(Request::new(flags)?, &display));
+    let (cluster, display) = (Cluster::join(), Display::new());
+    let outcome = match Flags::try_parse() {
+        Ok(flags) if flags.completions.is_none() && !flags.man => answer(flags, &cluster, &display),
+        _ if !cluster.is_leader() => Ok(Status::Answered),
+        Ok(flags) => print(&document(&flags)).map(|()| Status::Answered),
+        Err(usage) => {
+            Ok(if usage.print().is_ok() && usage.exit_code() == 0 { Status::Answered } else { Status::BadInput })
+        }
+    };
     display.clear();
+    // The launcher passes on the one status that is not zero.
+    if !cluster.is_leader() {
+        return ExitCode::SUCCESS;
+    }
     let status = outcome.unwrap_or_else(|failure| {
         complain(&failure.message);
         failure.status
@@ -59,23 +70,36 @@ pub fn main() -> ExitCode {
     ExitCode::from(if display.is_interrupted() { Status::Interrupted } else { status } as u8)
 }
 
-/// Prints completions or the manual page, if that is what is asked for.
-fn document(flags: &Flags) -> Option<Result<Status, Failure>> {
+/// Completions for a shell, or else the manual page.
+fn document(flags: &Flags) -> Vec<u8> {
     let mut text = Vec::new();
     match flags.completions {
         Some(shell) => clap_complete::generate(shell, &mut Flags::command(), "ipc", &mut text),
-        None if flags.man => clap_mangen::Man::new(Flags::command()).render(&mut text).expect("it writes to memory"),
-        None => return None,
+        None => clap_mangen::Man::new(Flags::command()).render(&mut text).expect("it writes to memory"),
     }
-    Some(print(&text).map(|()| Status::Answered))
+    text
 }
 
-fn answer(request: Request, display: &Arc<Display>) -> Result<Status, Failure> {
-    let Request { model, mut question, format, style, outputs, exports } = request;
-    let shown = Arc::clone(display);
-    question.on_progress(move |progress| shown.show(progress));
-    exports.iter().try_for_each(|path| display.while_writing(|| model.export(&question, path)))?;
+/// Fails in every process of the cluster if it has failed in any, so that none waits for another in vain.
+fn agreed<T>(cluster: &Cluster, own: Result<T, Failure>) -> Result<T, Failure> {
+    let first = cluster.share(own.as_ref().err().map(|failure| failure.message.clone())).into_iter().flatten().next();
+    own.and_then(|value| first.map_or(Ok(value), |message| Err(Failure { status: Status::BadInput, message })))
+}
+
+fn answer(flags: Flags, cluster: &Cluster, display: &Arc<Display>) -> Result<Status, Failure> {
+    let Request { model, mut question, format, style, outputs, exports } =
+        agreed(cluster, Request::new(flags, cluster.is_leader()))?;
+    if cluster.is_leader() {
+        let shown = Arc::clone(display);
+        question.on_progress(move |progress| shown.show(progress));
+    }
+    let exported = exports.iter().try_for_each(|path| display.while_writing(|| model.export(&question, path)));
+    agreed(cluster, exported.map_err(Failure::from))?;
+    question.share_among(cluster);
     let report = model.ask(&question)?;
+    if !cluster.is_leader() {
+        return Ok(Status::Answered);
+    }
     display.clear();
     report.warnings().iter().for_each(complain);
     print(report.render(format, &style)?.as_bytes())?;

@@ -22,7 +22,11 @@ pub struct Request {
 }
 
 impl Request {
-    pub fn new(mut flags: Flags) -> Result<Self, Failure> {
+    /// Only a process that `may_write` has any files to write.
+    pub fn new(mut flags: Flags, may_write: bool) -> Result<Self, Failure> {
+        if !may_write {
+            (flags.output.output, flags.output.export) = Default::default();
+        }
         // In `ipc --passage model.pepa`, the model is not the probe.
         let path = flags
             .model

@@ -1,93 +1,69 @@
-//! Which states lead to which: reachability and closed classes, without recursion.
+//! The closed classes of a chain: the sets of states that are never left.
 
 use petgraph::{algo::kosaraju_scc, graph::DiGraph};
 
-use super::{Graph, StateId, layout::scramble};
+use super::{
+    Graph, Lts, StateId,
+    layout::scramble,
+    reach::{reachable_from, reaching},
+};
+use crate::source::{Diagnostic, Result};
 
-/// The states that a search has found.
-pub struct Frontier {
-    found: Vec<bool>,
-    current: StateId,
-    behind: Vec<StateId>,
+pub struct Classes {
+    /// The own states that are classes by themselves.
+    pub absorbing: Vec<StateId>,
+    /// This member's part of each of the others.
+    pub recurrent: Vec<Vec<StateId>>,
 }
 
-impl Frontier {
-    #[inline]
-    pub fn reach(&mut self, state: StateId) {
-        if !std::mem::replace(&mut self.found[state.index()], true) && state < self.current {
-            self.behind.push(state);
+impl Lts {
+    pub fn classes(&self) -> Result<Classes> {
+        if self.team().is_shared() {
+            return self.shared_classes();
         }
+        let (single, recurrent): (Vec<_>, _) =
+            closed_classes(&self.graph).into_iter().partition(|class| class.len() == 1);
+        Ok(Classes { absorbing: single.concat(), recurrent })
     }
-}
 
-/// The states that can be reached from `seeds`. `expand` is called once for each, and names its successors.
-pub fn reachable(
-    states: usize,
-    seeds: impl IntoIterator<Item = StateId>,
-    mut expand: impl FnMut(StateId, &mut Frontier),
-) -> Vec<bool> {
-    let mut frontier = Frontier { found: vec![false; states], current: StateId::INITIAL, behind: Vec::new() };
-    seeds.into_iter().for_each(|seed| frontier.reach(seed));
-    // One pass in order reads the graph as it lies in memory. Only what is found behind it needs a stack.
-    for current in (0..states).map(StateId::new) {
-        frontier.current = current;
-        frontier.behind.extend(frontier.found[current.index()].then_some(current));
-        while let Some(state) = frontier.behind.pop() {
-            expand(state, &mut frontier);
-        }
-    }
-    frontier.found
-}
-
-/// The states that can be reached from one.
-pub fn reachable_from(graph: &Graph, seed: StateId) -> Vec<bool> {
-    reachable(graph.states(), [seed], |state, frontier| {
-        graph.targets(state).iter().for_each(|&next| frontier.reach(next))
-    })
-}
-
-/// Extends `marked` to the states that can reach a marked one, with no need to turn the edges round.
-///
-/// This is Gabow's search for strong components, cut short. All that is open in it leads to the state in hand, so
-/// one marked successor marks it all. A component that closes has met none.
-pub fn reaching<I: Iterator<Item = StateId>>(mut marked: Vec<bool>, successors: impl Fn(StateId) -> I) -> Vec<bool> {
-    const UNSEEN: u32 = u32::MAX;
-    const CLOSED: u32 = u32::MAX - 1;
-    enum Step {
-        Enter(StateId),
-        Leave(StateId),
-    }
-    let mut places = vec![UNSEEN; marked.len()];
-    let (mut open, mut components, mut steps) = (Vec::<StateId>::new(), Vec::new(), Vec::new());
-    for root in (0..marked.len()).map(StateId::new) {
-        steps.extend((!marked[root.index()]).then_some(Step::Enter(root)));
-        while let Some(step) = steps.pop() {
-            match step {
-                Step::Enter(state) if places[state.index()] != UNSEEN => {}
-                Step::Enter(state) if successors(state).any(|next| marked[next.index()]) => {
-                    open.drain(..).chain([state]).for_each(|state| marked[state.index()] = true);
-                    components.clear();
-                    steps.clear();
-                }
-                Step::Enter(state) => {
-                    places[state.index()] = open.len() as u32;
-                    components.push(open.len() as u32);
-                    open.push(state);
-                    steps.push(Step::Leave(state));
-                    for next in successors(state) {
-                        steps.extend((places[next.index()] == UNSEEN).then_some(Step::Enter(next)));
-                        while components.pop_if(|first| *first > places[next.index()]).is_some() {}
-                    }
-                }
-                Step::Leave(state) => {
-                    if let Some(first) = components.pop_if(|first| *first == places[state.index()]) {
-                        open.drain(first as usize..).for_each(|state| places[state.index()] = CLOSED);
-                    }
-                }
+    /// What a state reaches is a class if it all leads back. If some does not, the search goes on from there.
+    fn shared_classes(&self) -> Result<Classes> {
+        const MOST_SEARCHES: usize = 1000;
+        let successors = |state| self.graph.targets(state).iter().copied();
+        let back_from = |goals: &[StateId]| {
+            let mut marked = vec![false; self.len()];
+            goals.iter().for_each(|goal| marked[goal.index()] = true);
+            self.reaching(marked, successors)
+        };
+        let choose = |is_fit: &dyn Fn(usize) -> bool| {
+            let own = self.tangible_states().find(|state| is_fit(state.index()));
+            // A walk gets deeper into the chain, and whatever a fit state leads to is fit too.
+            let own = own.map(|first| {
+                Some(wander(&self.graph, first)).filter(|&far| !self.graph.is_vanishing(far)).unwrap_or(first)
+            });
+            self.team().elect(own.is_some()).map(|is_chosen| own.filter(|_| is_chosen))
+        };
+        let absorbing: Vec<StateId> =
+            self.tangible_states().filter(|&state| successors(state).all(|next| next == state)).collect();
+        let (mut is_settled, mut recurrent, mut next) = (back_from(&absorbing), Vec::new(), None);
+        for _ in 0..MOST_SEARCHES {
+            let Some(pivot) = next.or_else(|| choose(&|state| !is_settled[state])) else {
+                return Ok(Classes { absorbing, recurrent });
+            };
+            let is_reached =
+                self.reachable(pivot, |state, frontier| successors(state).for_each(|next| frontier.reach(next)));
+            let leads_back = back_from(pivot.as_slice());
+            next = choose(&|state| is_reached[state] && !leads_back[state]);
+            if next.is_none() {
+                recurrent
+                    .push(self.states().filter(|&state| is_reached[state.index()] && !self.is_ghost(state)).collect());
+                is_settled.iter_mut().zip(leads_back).for_each(|(is_settled, leads_back)| *is_settled |= leads_back);
             }
         }
+        let fault =
+            Diagnostic::new("this chain has so many closed classes that finding them needs all of it in one place");
+        Err(fault.help("run it as one process").no_answer())
     }
-    marked
 }
 
 /// The sets of states that are never left, each in order, and in the order of their first states.

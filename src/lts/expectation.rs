@@ -51,16 +51,20 @@ impl Lts {
                 total.plus(weight * program.evaluate(&state))
             })
         };
+        let of_all =
+            |Weighted { sum, magnitude }| Weighted { sum: self.team().sum(sum), magnitude: self.team().sum(magnitude) };
         let sum = |(expr, terms): (&&Expr, &Option<Vec<_>>)| {
             let quick = terms.as_ref().map(|terms| terms.iter().fold(Weighted::default(), &mut add));
-            if let Some(total) = quick.filter(|total| total.sum.is_finite()) {
+            if let Some(total) = quick.map(of_all).filter(|total| total.sum.is_finite()) {
                 return Ok(total);
             }
             let values = self.evaluate(expr, |value| value)?;
-            Ok(values
-                .iter()
-                .zip(weights)
-                .fold(Weighted::default(), |total, (value, weight)| total.plus(value * weight)))
+            Ok(of_all(
+                values
+                    .iter()
+                    .zip(weights)
+                    .fold(Weighted::default(), |total, (value, weight)| total.plus(value * weight)),
+            ))
         };
         exprs.iter().zip(&simple).map(sum).collect()
     }

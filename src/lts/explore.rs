@@ -1,264 +1,43 @@
-//! Breadth-first search over packed states, a batch at a time on all threads.
+//! From a system to its state space.
 
-use std::{
-    ops::{Range, RangeInclusive},
-    sync::Mutex,
-};
+use super::{Budget, Lts, search::Search};
+use crate::{progress::Monitor, source::Result, system::TransitionSystem, team::Team};
 
-use indexmap::IndexSet;
-use rayon::prelude::*;
+/// So many states are enough to show whether a system keeps growing.
+const FIRST_STATES: usize = 1 << 16;
 
-use super::{
-    Graph, Label, LabelId, Lts, StateId,
-    layout::{Fixed, Layout, Width},
-    store::{Found, Store},
-    tables::{Cluster, Memory, Stop, Tables, clusters},
-};
-use crate::{
-    expr::VariableId,
-    limits,
-    progress::Monitor,
-    source::{Diagnostic, Result},
-    system::{Interrupt, Moves, TransitionSystem},
-};
-
-/// Transitions that one task finds, roughly: enough to pay for the task, few enough to stay in cache.
-const TASK_TRANSITIONS: usize = 4096;
-/// A state that is new to a batch costs more each time it is met in it, so batches are small.
-const TASKS_PER_THREAD: usize = 6;
-
-/// How large a state space may grow.
-#[derive(Clone, Copy, Debug)]
-pub struct Budget {
-    pub states: Option<usize>,
-    /// For the state space and for solving it.
-    pub bytes: usize,
-}
-
-impl Budget {
-    /// Solving a chain takes up to about this much beyond the state space itself.
-    const SOLVER_BYTES_PER_STATE: usize = 96;
-    const SOLVER_BYTES_PER_TRANSITION: usize = 6;
-}
-
+/// On this machine alone.
 pub fn explore(system: &dyn TransitionSystem, budget: Budget, monitor: &Monitor) -> Result<Lts> {
     Search::new(system, budget, monitor).finish()
 }
 
-/// `None` if the first states show a way of growing that could go on for ever.
-pub fn explore_unless_growing(system: &dyn TransitionSystem, budget: Budget, monitor: &Monitor) -> Result<Option<Lts>> {
-    const FIRST_STATES: usize = 1 << 16;
-    let first = Budget { states: Some(budget.states.unwrap_or(usize::MAX).min(FIRST_STATES)), ..budget };
-    let mut search = Search::new(system, first, monitor);
-    if search.go_on()?.is_some() && search.lts.is_growing() {
-        return Ok(None);
-    }
-    search.budget = budget;
-    search.finish().map(Some)
+/// A search whose first states are known. Every member of a team finds those by itself, and keeps them if they are all.
+pub struct Survey<'a> {
+    search: Search<'a>,
+    team: &'a Team,
+    is_complete: bool,
 }
 
-impl<'a> Search<'a> {
-    fn new(system: &'a dyn TransitionSystem, budget: Budget, monitor: &'a Monitor) -> Self {
-        let signature = system.signature().clone();
-        let ranges =
-            signature.variables.iter().map(|it| it.range.clone().unwrap_or(it.initial.min(0)..=it.initial.max(1)));
-        let ranges: Vec<_> = ranges.collect();
-        let layout = Layout::new(&signature, &ranges);
-        let mut packed = vec![0; layout.words];
-        layout.pack(signature.initial_state(), &mut packed);
-
-        let clusters = clusters(&signature);
-        let lts = Lts { signature, graph: Graph::new(), halted: Vec::new(), layout, packed };
-        Self { system, budget, monitor, clusters, labels: Mutex::default(), ranges, lts }
+impl<'a> Survey<'a> {
+    pub fn new(system: &'a dyn TransitionSystem, budget: Budget, team: &'a Team, monitor: &'a Monitor) -> Result<Self> {
+        let first = Budget { states: Some(budget.states.unwrap_or(usize::MAX).min(FIRST_STATES)), ..budget };
+        let mut search = Search::new(system, first, monitor);
+        let is_complete = team.agree(search.go_on())?.is_none();
+        search.budget = budget;
+        Ok(Self { search, team, is_complete })
     }
 
-    /// Returns why it stopped, unless all states are found.
-    fn go_on(&mut self) -> Result<Option<String>> {
-        loop {
-            let outcome = match self.lts.layout.words {
-                1 => self.run(Fixed::<1>),
-                2 => self.run(Fixed::<2>),
-                words => self.run(words),
-            }?;
-            let labels = self.labels.get_mut().expect("no worker panics");
-            self.lts.graph.set_labels(labels.iter().copied().collect());
-            match outcome {
-                Outcome::Done => return Ok(None),
-                Outcome::TooLarge(reason) => return Ok(Some(reason)),
-                Outcome::Trouble(state) => self.deal_with(state)?,
-            }
-        }
+    /// Whether it shows a way of growing that could go on for ever.
+    pub fn is_growing(&self) -> bool {
+        self.team.any(!self.is_complete && self.search.lts.is_growing())
     }
 
-    fn finish(mut self) -> Result<Lts> {
-        match self.go_on()? {
-            None => self.lts.without_timeless_trap(),
-            Some(reason) => Err(self.lts.too_large(reason)),
-        }
-    }
-}
-
-struct Search<'a> {
-    system: &'a dyn TransitionSystem,
-    budget: Budget,
-    monitor: &'a Monitor,
-    clusters: Vec<Cluster>,
-    labels: Mutex<IndexSet<Label>>,
-    /// What the layout was made for.
-    ranges: Vec<RangeInclusive<i32>>,
-    lts: Lts,
-}
-
-enum Outcome {
-    Done,
-    TooLarge(String),
-    Trouble(StateId),
-}
-
-/// The transitions of a run of states.
-#[derive(Default)]
-struct Task {
-    successors: Vec<u64>,
-    labels: Vec<LabelId>,
-    ends: Vec<u32>,
-    halted: Vec<StateId>,
-    found: Found,
-}
-
-impl Task {
-    /// Fails with the first state that is in trouble.
-    fn expand<W: Width>(
-        &mut self,
-        width: W,
-        states: Range<usize>,
-        packed: &[u64],
-        tables: &Tables<'_>,
-        memory: &mut Memory,
-    ) -> Result<(), StateId> {
-        self.successors.clear();
-        self.labels.clear();
-        self.ends.clear();
-        for state in states {
-            match tables.expand(width, width.nth(packed, state), memory, &mut self.successors, &mut self.labels) {
-                None => {}
-                Some(Stop::Halt) => self.halted.push(StateId::new(state)),
-                Some(Stop::Trouble) => return Err(StateId::new(state)),
-            }
-            self.ends.push(self.labels.len() as u32);
-        }
-        Ok(())
-    }
-}
-
-impl Search<'_> {
-    /// Goes on from the first state that has no transitions yet, for as long as the layout serves.
-    fn run<W: Width>(&mut self, width: W) -> Result<Outcome> {
-        let Lts { graph, halted, layout, packed, .. } = &mut self.lts;
-        let tables = Tables::new(self.system, layout, &self.clusters, &self.labels);
-        let memories: Vec<_> = (0..rayon::current_num_threads()).map(|_| Mutex::new(None)).collect();
-        let expand = |task: &mut Task, states, packed: &[u64]| {
-            let mut memory = memories[rayon::current_thread_index().unwrap_or(0)].lock().expect("no worker panics");
-            task.expand(width, states, packed, &tables, memory.get_or_insert_with(|| tables.memory()))
-        };
-        let mut store = Store::new(width, std::mem::take(packed));
-        let batch_tasks = if memories.len() > 1 { TASKS_PER_THREAD * memories.len() } else { 1 };
-        let (mut tasks, mut reported) = (Vec::new(), 0);
-
-        let outcome = loop {
-            let (done, known) = (graph.states(), store.packed.len() / width.words());
-            if let Some(reason) = self.budget.exceeded(known, graph, &store) {
-                break Outcome::TooLarge(reason);
-            } else if done == known {
-                break Outcome::Done;
-            } else if known >= reported + TASK_TRANSITIONS {
-                reported = known;
-                self.monitor.step("exploring states", known, None)?;
-            }
-            let words_per_state = (1 + graph.transitions() / (done + 1)) * width.words();
-            let task_size = (TASK_TRANSITIONS / words_per_state).clamp(1, done + 1);
-            let batch = done..known.min(done + batch_tasks * task_size);
-            let share =
-                |task: usize| batch.start + task * task_size..batch.end.min(batch.start + (task + 1) * task_size);
-            let count = batch.len().div_ceil(task_size);
-            tasks.resize_with(tasks.len().max(count), Task::default);
-
-            let trouble = if let [task] = &mut tasks[..count] {
-                task.found.targets.clear();
-                let trouble = expand(task, batch, &store.packed).err();
-                let successors = task.successors.chunks_exact(width.words()).filter(|_| trouble.is_none());
-                task.found.targets.extend(successors.map(|state| store.insert(width, state)));
-                trouble
-            } else {
-                let troubles =
-                    tasks[..count].par_iter_mut().enumerate().with_max_len(1).filter_map(|(number, task)| {
-                        task.found.clear();
-                        let trouble = expand(task, share(number), &store.packed).err();
-                        store.find_all(width, &task.successors, &mut task.found);
-                        trouble
-                    });
-                troubles.min().or_else(|| {
-                    store.admit(width, &mut Vec::from_iter(tasks[..count].iter_mut().map(|task| &mut task.found)));
-                    None
-                })
-            };
-            if let Some(state) = trouble {
-                break Outcome::Trouble(state);
-            }
-            let label_count = self.labels.lock().expect("no worker panics").len();
-            for task in &mut tasks[..count] {
-                graph.extend(&task.ends, &task.found.targets, &task.labels, label_count);
-                halted.append(&mut task.halted);
-            }
-        };
-        *packed = store.packed;
-        Ok(outcome)
-    }
-
-    /// Reports the fault of this state, or makes room for its successors.
-    fn deal_with(&mut self, state: StateId) -> Result<()> {
-        let (values, mut moves) = (self.lts.values(state), Moves::default());
-        if let Some(Interrupt::Fault(fault)) = self.system.enabled_moves(&values, &mut moves) {
-            return Err(fault.map(|fault| self.lts.locate(fault, state)));
-        }
-        let needed = self.lts.extents().into_iter().zip(&self.ranges);
-        let mut ranges: Vec<_> =
-            needed.map(|(seen, room)| *seen.start().min(room.start())..=*seen.end().max(room.end())).collect();
-        for (variable, value) in
-            moves.moves.iter().flat_map(|taken| moves.after(taken, &values).into_iter().enumerate())
-        {
-            let Ok(value) = i32::try_from(value) else {
-                let name = &self.lts.signature.variables[variable].name;
-                let fault = Diagnostic::new(format!("`{name}` becomes {value}, past the limit of ±{}", i32::MAX));
-                return Err(self.lts.locate(fault, state).no_answer());
-            };
-            let (least, most) = ranges[variable].clone().into_inner();
-            // The spare bits all lie above, so a variable that falls gets its room to fall further here.
-            ranges[variable] = if value < least { value.saturating_mul(2) } else { least }..=most.max(value);
-        }
-        let layout = Layout::new(&self.lts.signature, &ranges);
-        let mut packed = vec![0; self.lts.len() * layout.words];
-        packed.par_chunks_mut(layout.words).with_min_len(Lts::CHUNK).enumerate().for_each(|(state, packed)| {
-            let variables = (0..ranges.len()).map(VariableId::new);
-            layout.pack(variables.map(|variable| self.lts.value(StateId::new(state), variable)), packed);
-        });
-        (self.ranges, self.lts.layout, self.lts.packed) = (ranges, layout, packed);
-        Ok(())
-    }
-}
-
-impl Budget {
-    fn exceeded(self, states: usize, graph: &Graph, store: &Store) -> Option<String> {
-        let limit = self.states.unwrap_or(usize::MAX).min(limits::STATES);
-        let to_solve = states * Self::SOLVER_BYTES_PER_STATE + graph.transitions() * Self::SOLVER_BYTES_PER_TRANSITION;
-        if states > limit {
-            Some(format!("the model has more states than the limit of {limit}"))
-        } else if graph.bytes() + store.bytes() + to_solve > self.bytes {
-            Some(format!(
-                "after {states} states the model is past the limit that {} MB of memory set",
-                self.bytes >> 20
-            ))
+    pub fn finish(self) -> Result<Lts> {
+        let is_large = !self.is_complete || self.search.lts.len() >= self.team.least_states();
+        if self.team.any(is_large) && self.team.is_shared() {
+            self.search.share_out(self.team)
         } else {
-            None
+            self.team.agree(self.search.finish())
         }
     }
 }

@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use super::{
     Lts, StateId,
-    classes::{reachable_from, wander},
-    reaching,
+    classes::wander,
+    reach::{reachable_from, reaching},
 };
 use crate::{
     expr::VariableId,
@@ -18,6 +18,9 @@ impl Lts {
     pub fn locate(&self, diagnostic: Diagnostic, state: StateId) -> Diagnostic {
         const SHOWN: usize = 40;
         let diagnostic = diagnostic.note(format!("in the state {}", self.describe(state)));
+        if self.team().is_shared() {
+            return diagnostic;
+        }
         let names = self.trace(state).into_iter().map(|action| self.signature.action_name(action));
         let mut names: Vec<String> =
             names.map(|name| if name.is_empty() { "(unnamed)" } else { name }.to_owned()).collect();
@@ -69,8 +72,8 @@ impl Lts {
     pub fn extents_of(&self, states: usize) -> Vec<RangeInclusive<i32>> {
         let extent = |variable| {
             let values = self.states().take(states.max(1)).map(|state| self.value(state, VariableId::new(variable)));
-            let (least, most) =
-                values.fold((i32::MAX, i32::MIN), |(least, most), value| (least.min(value), most.max(value)));
+            let own = values.fold([i32::MAX, i32::MIN], |[least, most], value| [least.min(value), most.max(value)]);
+            let [least, most] = self.team().each(own).into_iter().fold(own, |[a, b], [c, d]| [a.min(c), b.max(d)]);
             least..=most
         };
         (0..self.signature.variables.len()).map(extent).collect()

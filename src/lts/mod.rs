@@ -6,6 +6,9 @@ mod explore;
 mod failure;
 mod graph;
 mod layout;
+mod reach;
+mod search;
+mod shared;
 mod store;
 mod tables;
 mod tangible;
@@ -14,20 +17,23 @@ mod tests;
 
 use rayon::prelude::*;
 
-pub use classes::{closed_classes, reachable, reaching, strong_components};
-pub use explore::{Budget, explore, explore_unless_growing};
+pub use classes::{Classes, closed_classes, strong_components};
+pub use explore::{Survey, explore};
 pub use graph::{Graph, Label, LabelId};
 use layout::Layout;
+pub use search::Budget;
+pub use shared::Sharing;
 pub use tangible::{Landing, Tangible};
 
 use crate::{
     expr::{Expr, Program, VariableId},
     source::{Diagnostic, Result},
     system::Signature,
+    team::{Halo, Team},
 };
 
 crate::id::index_type! {
-    /// States are numbered in breadth-first order.
+    /// On one machine, states are numbered in breadth-first order.
     StateId
 }
 
@@ -35,11 +41,20 @@ impl StateId {
     pub const INITIAL: Self = Self(0);
 }
 
+/// In a team, each member has its own states first. The others that those lead to follow: a copy of each vanishing
+/// one, so that immediate moves stay on one member, and for each tangible one a *ghost*, which has no transitions.
 pub struct Lts {
     pub signature: Signature,
     pub graph: Graph,
     /// The states beyond which the system was not explored, in order.
     pub halted: Vec<StateId>,
+    /// `None` if another member owns it.
+    pub initial: Option<StateId>,
+    /// Between the ghosts and their states.
+    pub halo: Halo,
+    pub sharing: Option<Sharing>,
+    /// The number of own states, in a team.
+    owned: Option<usize>,
     layout: Layout,
     packed: Vec<u64>,
 }
@@ -56,8 +71,31 @@ impl Lts {
         (0..self.len()).map(StateId::new)
     }
 
+    pub fn team(&self) -> &Team {
+        &self.halo.team
+    }
+
+    pub fn own_states(&self) -> impl DoubleEndedIterator<Item = StateId> + Clone + use<> {
+        (0..self.owned.unwrap_or(self.len())).map(StateId::new)
+    }
+
+    pub fn is_ghost(&self, state: StateId) -> bool {
+        self.owned.is_some_and(|owned| state.index() >= owned && !self.graph.is_vanishing(state))
+    }
+
+    /// Whether the search stopped anywhere.
+    pub fn is_partial(&self) -> bool {
+        self.team().any(!self.halted.is_empty())
+    }
+
+    /// How many states of the whole team are in a set.
+    pub fn count(&self, is_member: &[bool]) -> usize {
+        self.team().count(self.own_states().filter(|state| is_member[state.index()]).count())
+    }
+
+    /// The own ones.
     pub fn tangible_states(&self) -> impl Iterator<Item = StateId> + Clone {
-        self.states().filter(|&state| !self.graph.is_vanishing(state))
+        self.own_states().filter(|&state| !self.graph.is_vanishing(state))
     }
 
     fn packed(&self, state: StateId) -> &[u64] {
@@ -107,13 +145,13 @@ impl Lts {
             }
             None
         });
-        match undefined.min() {
+        self.team().agree(match undefined.min() {
             None => Ok(results),
             Some(state) => {
                 let fault = Diagnostic::new("a measure or condition divides by zero, or has no finite value");
                 Err(self.locate(fault, state).into())
             }
-        }
+        })
     }
 
     /// Which tangible states meet the condition.

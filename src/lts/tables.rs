@@ -96,6 +96,8 @@ struct Entry {
 
 /// One thread's tables.
 pub struct Memory {
+    /// That of the moves of the latest state.
+    pub rank: Rank,
     entries: Vec<HashTable<Entry>>,
     /// For each move, its label and then what it adds to each word.
     outcomes: Vec<u64>,
@@ -128,6 +130,7 @@ impl<'a> Tables<'a> {
 
     pub fn memory(&self) -> Memory {
         Memory {
+            rank: Rank(0),
             entries: self.clusters.iter().map(|_| HashTable::new()).collect(),
             outcomes: Vec::new(),
             remembered: 0,
@@ -163,6 +166,7 @@ impl<'a> Tables<'a> {
                 memory.chosen.push((entry.first, entry.count));
             }
         }
+        memory.rank = rank;
         if stop.is_none() {
             let size = width.words() + 1;
             for &(first, count) in &memory.chosen {

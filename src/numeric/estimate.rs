@@ -6,7 +6,7 @@ use std::{
 };
 
 /// A computed figure, and how far from it the true one may be.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The figure. Infinite for a time that is never reached.

@@ -16,7 +16,7 @@ mod vector;
 pub use balance::{Balance, Solution, Solver};
 pub use estimate::{Estimate, Tolerance};
 pub use evolution::{Evolution, Integrator, Observables, Problem, Reading, Tracker};
-pub use generator::{Exit, Generator};
+pub use generator::{Collector, Exit, Generator};
 pub use vector::sum;
 
 /// The plain sparse matrix that passes between stages.

@@ -50,13 +50,17 @@ impl<'a> Writer<'a> {
         if let Some(size) = run.account.size {
             (model["states"], model["vanishing"]) = (size.states.into(), size.vanishing.into());
             (model["transitions"], model["partial"]) = (size.transitions.into(), size.is_partial.into());
+            size.sharing.into_iter().for_each(|sharing| model["sharing"] = json!(sharing));
         }
         let parameters = Map::from_iter(run.parameters.iter().map(|(name, &set)| (name.clone(), number(set))));
         let techniques = &run.account.techniques;
         let mut fields = Vec::from_iter(run.name.as_deref().map(|name| ("name", value(name))));
         fields.push(("parameters", value(parameters)));
         if let Some(first) = techniques.first() {
-            fields.extend([("method", value(first.name)), ("methods", list(techniques, |it| value(technique(it))))]);
+            fields.extend([
+                ("method", value(first.name.as_str())),
+                ("methods", list(techniques, |it| value(technique(it)))),
+            ]);
         }
         fields.push(("model", value(model)));
         fields.extend(run.passage.as_ref().map(|passage| ("passage", self.passage(passage))));

@@ -10,8 +10,9 @@ use crate::{
 
 /// The answer for one passage under one setting. A figure that was not asked for is `None`.
 ///
-/// The JSON form of the report has everything, the curves and the time series included.
-#[derive(Clone, Debug, Default)]
+/// The JSON form of the report has everything, the curves and the time series included, and is the form to store.
+/// What serde makes of a run serves only between the processes of one job.
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Run {
     pub(crate) name: Option<String>,
     pub(crate) parameters: Overrides,
@@ -29,7 +30,7 @@ pub struct Run {
 }
 
 /// Which curves of a passage are shown.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Curves {
     pub cdf: bool,
     pub pdf: bool,
@@ -37,20 +38,20 @@ pub struct Curves {
     pub are_asked_for: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Table {
     pub columns: Vec<Column>,
     pub rows: Vec<Snapshot>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Column {
     pub kind: Kind,
     pub name: String,
     pub title: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Kind {
     Population,
     Throughput,
@@ -58,7 +59,7 @@ pub enum Kind {
 }
 
 /// What is known of a requirement. They are ordered from best to worst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Verdict {
     /// It holds, whatever the error of the figure.
@@ -69,7 +70,7 @@ pub enum Verdict {
     Fail,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Check {
     pub requirement: String,
     pub figure: Estimate,

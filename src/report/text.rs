@@ -11,7 +11,8 @@ use super::{
 use crate::{
     analysis::{Account, Sets, Size},
     lang::Language,
-    source::exact,
+    lts::Sharing,
+    source::{exact, significant},
 };
 
 type Rows = Vec<Vec<String>>;
@@ -62,6 +63,13 @@ fn heading(report: &Report) -> Rows {
     let only = Some(first).filter(|_| report.runs.len() == 1);
     let size = only.and_then(|run| run.account.size).map(|size| format!(": {}", describe_size(size)));
     let mut rows = vec![line("model", report.model.clone() + &size.unwrap_or_default())];
+    rows.extend(only.and_then(|run| run.account.size?.sharing).map(|Sharing { ranks, crossing, crossing_by_hash }| {
+        let [crossing, by_hash] = [crossing, crossing_by_hash].map(|share| significant(100.0 * share, 2));
+        line(
+            "ranks",
+            format!("{ranks}, between which {crossing}% of the transitions cross ({by_hash}% under a plain hash)"),
+        )
+    }));
     let fixed = first.parameters.iter().filter(|(name, _)| !swept.contains(&name.as_str()));
     let fixed: Vec<String> = fixed.map(|(name, value)| format!("{name}={}", exact(*value))).collect();
     rows.extend((!fixed.is_empty()).then(|| line("with", fixed.join(", "))));
@@ -86,7 +94,7 @@ fn heading(report: &Report) -> Rows {
     rows
 }
 
-fn describe_size(Size { states, vanishing, transitions, is_partial }: Size) -> String {
+fn describe_size(Size { states, vanishing, transitions, is_partial, .. }: Size) -> String {
     let vanishing = if vanishing > 0 { format!(" and {} vanishing", grouped(vanishing)) } else { String::new() };
     let extent = if is_partial { ", as far as the question goes" } else { "" };
     format!("{}{vanishing}, {}{extent}", counted(states, "state"), counted(transitions, "transition"))

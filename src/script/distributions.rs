@@ -126,11 +126,7 @@ impl<'a> Interpreter<'a> {
             fields = later;
         }
         let cdf = Exponomial::from_iter(terms.iter().copied());
-        let mirrored = terms.iter().map(|it| exponomial::Term {
-            coefficient: -it.coefficient.conj(),
-            exponent: it.exponent.conj(),
-            ..*it
-        });
+        let mirrored = terms.iter().map(|term| term.conjugate().scaled(-1.0));
         if cdf.terms().iter().any(|term| term.exponent.re >= 0.0 && !term.is_constant()) {
             return Err(form
                 .span
@@ -139,7 +135,7 @@ impl<'a> Interpreter<'a> {
         } else if Exponomial::from_iter(mirrored.chain(terms.iter().copied()))
             .terms()
             .iter()
-            .any(|it| it.coefficient.norm() > 1e6 * it.error)
+            .any(|it| it.coefficient.norm() > 1e6 * it.error())
         {
             return Err(form.span.error("complex terms must come in conjugate pairs").into());
         }

@@ -108,7 +108,7 @@ impl Listing {
     pub(super) fn closed_form(&mut self, function: &Exponomial, variable: char, title: &str, span: &Span) {
         let resolution = 10_f64.powi(-(self.digits as i32));
         let is_doubtful = |term: &Term| {
-            term.error > resolution * term.coefficient.norm() && term.error * term.peak() > resolution * 1e-3
+            term.error() > resolution * term.coefficient.norm() && term.error() * term.peak() > resolution * 1e-3
         };
         let size: f64 = function.terms().iter().map(|term| term.coefficient.norm() * term.peak()).sum();
         if function.terms().iter().any(is_doubtful) {
@@ -121,10 +121,11 @@ impl Listing {
             );
         }
         let mut terms: Vec<&Term> =
-            function.terms().iter().filter(|term| term.coefficient.norm() > term.error).collect();
+            function.terms().iter().filter(|term| term.coefficient.norm() > term.error()).collect();
         terms.sort_by_key(|term| std::cmp::Reverse(term.power));
         let mut rows = Vec::new();
-        for (number, &&Term { coefficient, power, exponent, error }) in terms.iter().enumerate() {
+        for (number, term) in terms.into_iter().enumerate() {
+            let (&Term { coefficient, power, exponent, .. }, error) = (term, term.error());
             let complex = |it: num_complex::Complex64| {
                 format!("{}{}{}i", self.number(it.re), if it.im < 0.0 { "" } else { "+" }, self.number(it.im))
             };

@@ -76,9 +76,15 @@ impl Model {
     /// If some runs of a sweep fail, the report has the others, and [`Run::error`](crate::Run::error) says why.
     pub fn ask(&self, question: &Question) -> Result<Report> {
         question.validate()?;
-        let runs = on_threads(question.threads, || {
-            let sweep = Sweep::new(self, question)?;
-            Ok(sweep.run(|job, bytes| run::run(self, question, job, &sweep.columns, bytes)))
+        // If one member of a team stopped, the others would wait for it.
+        let unstoppable =
+            question.team.is_shared().then(|| Question { monitor: question.monitor.unstoppable(), ..question.clone() });
+        let (question, cores) =
+            (unstoppable.as_ref().unwrap_or(question), std::thread::available_parallelism().map_or(1, usize::from));
+        let share = question.team.is_shared().then(|| (cores / question.team.neighbours()).max(1));
+        let runs = on_threads(question.threads.or(share), || {
+            let sweep = question.team.agree(Sweep::new(self, question))?;
+            Ok(sweep.run(&question.team, |job, room| run::run(self, question, job, &sweep.columns, room)))
         })?;
         let errors = || runs.iter().filter_map(|run| run.error.as_ref());
         let has_nothing =

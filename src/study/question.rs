@@ -7,6 +7,7 @@ use crate::{
     ask::Times,
     progress::{Monitor, Progress},
     source::{Diagnostic, Result, Source, Span, exact},
+    team::{Cluster, Team},
 };
 
 /// What to find out, and how. The default asks what the model's file asks, or else only checks the model.
@@ -62,6 +63,7 @@ pub struct Question {
     /// By default, one for each core. No result depends on it.
     pub threads: Option<usize>,
     pub(super) monitor: Monitor,
+    pub(crate) team: Team,
 }
 
 /// How much of a passage to find.
@@ -153,6 +155,7 @@ impl Default for Question {
             precision: 0.01,
             threads: None,
             monitor: Monitor::default(),
+            team: Team::ALONE,
         }
     }
 }
@@ -163,6 +166,11 @@ impl Question {
     /// [`Error::Cancelled`]: crate::Error::Cancelled
     pub fn on_progress(&mut self, callback: impl Fn(&Progress<'_>) -> ControlFlow<()> + Send + Sync + 'static) {
         self.monitor = Monitor::new(Arc::new(callback));
+    }
+
+    /// Spreads the work over the processes of a cluster, all of which must ask this question. It cannot be cancelled.
+    pub fn share_among(&mut self, cluster: &Cluster) {
+        self.team = cluster.team.clone();
     }
 
     /// What can be checked without a model.

@@ -1,6 +1,10 @@
 //! One run: from a setup, through the method that suits it, to figures and verdicts.
 
-use super::{Detail, Method, Model, Question, setup::Setup, sweep::Job};
+use super::{
+    Detail, Method, Model, Question,
+    setup::Setup,
+    sweep::{Job, Room},
+};
 use crate::{
     analysis::{
         Analyst, Context,
@@ -18,7 +22,7 @@ use crate::{
 };
 
 /// A failure is a part of the run, so that it does not lose the others of a sweep.
-pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], bytes: usize) -> Run {
+pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], room: Room<'_>) -> Run {
     let curves = Curves {
         cdf: question.detail != Detail::Pdf,
         pdf: question.detail != Detail::Cdf,
@@ -32,12 +36,12 @@ pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], 
         if let Some(script) =
             model.script.as_ref().filter(|_| question.submodel.is_none() && !question.is_about_a_system())
         {
-            let run = super::script::run(script, question, job, columns, bytes, blank.clone())?;
+            let run = super::script::run(script, question, job, columns, room.bytes, blank.clone())?;
             return refuse_if_strict(question, &run.account.warnings).map(|()| run);
         }
         let setup = Setup::new(model, question, job, columns)?;
         refuse_if_strict(question, &setup.warnings)?;
-        let attempt = |is_tightened| Attempt { question, setup: &setup, bytes, is_tightened }.run(blank.clone());
+        let attempt = |is_tightened| Attempt { question, setup: &setup, room, is_tightened }.run(blank.clone());
         let mut run = attempt(false).map_err(|error| with_another_method(error, question, &setup))?;
         if run.checks.iter().any(|check| check.verdict == Verdict::Undecided) {
             run = attempt(true)?;
@@ -71,7 +75,7 @@ fn refuse_if_strict(question: &Question, warnings: &[Diagnostic]) -> Result<()> 
 struct Attempt<'a> {
     question: &'a Question,
     setup: &'a Setup,
-    bytes: usize,
+    room: Room<'a>,
     /// Whether a requirement was too close to call at the accuracy that was asked for.
     is_tightened: bool,
 }
@@ -104,16 +108,16 @@ impl<'a> Attempt<'a> {
         let Self { question, setup, is_tightened, .. } = *self;
         let (observed, monitor) = (&setup.observed, &question.monitor);
         let tolerance = Tolerance::new(question.epsilon).wanting(if is_tightened { 0.0 } else { question.epsilon });
-        let context =
-            Context { observed, tolerance, budget: Budget { states: question.limit, bytes: self.bytes }, monitor };
-        let precision = question.precision / if is_tightened { 3.0 } else { 1.0 };
-        let simulator = || {
-            Simulator::new(
-                observed,
-                Effort { seed: question.seed, replications: question.replications, precision },
-                monitor,
-            )
+        let context = Context {
+            observed,
+            tolerance,
+            budget: Budget { states: question.limit, bytes: self.room.bytes },
+            monitor,
+            team: self.room.team,
         };
+        let precision = question.precision / if is_tightened { 3.0 } else { 1.0 };
+        let simulator =
+            || Simulator::new(context, Effort { seed: question.seed, replications: question.replications, precision });
         let varies_with_time = observed.signature().events.iter().any(|event| event.varies_with_time);
         Ok(match question.method {
             Method::Simulate => Box::new(simulator()),
@@ -136,7 +140,7 @@ impl<'a> Attempt<'a> {
             false => Some(context.explore(end.as_slice())?),
         };
         let Some(mut exact) = found else { return Ok(Box::new(Truncated::new(context))) };
-        if exact.lts.halted.is_empty() {
+        if !exact.lts.is_partial() {
             exact.check_local_states()?;
         }
         if setup.only_checks() || setup.steady.is_some() {

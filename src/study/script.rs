@@ -38,10 +38,7 @@ pub fn run(
         .map(|it| it.value)
         .filter(|it| it.value.abs() > it.error)
         .map(|it| it.error / it.value.abs());
-    run.account.used(
-        Technique { name: "hierarchical solution", guarantee: Guarantee::Relative(errors.fold(0.0, f64::max)) },
-        true,
-    );
+    run.account.used(Technique::new("hierarchical solution", Guarantee::Relative(errors.fold(0.0, f64::max))), true);
     run.account.warnings.extend(listing.warnings);
     (run.listing, run.results, run.pictures, run.error) = (listing.text, listing.results, listing.pictures, error);
     if run.error.is_none() {

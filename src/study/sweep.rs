@@ -13,9 +13,10 @@ use crate::{
     ask::steps,
     expr::Overrides,
     lang::Settings,
-    limits, memory,
+    limits,
     report::Run,
     source::{Diagnostic, Error, Name, Result, Source, Span, table},
+    team::Team,
 };
 
 /// Values for one constant of a model. Several make a sweep.
@@ -91,6 +92,13 @@ impl Job<'_> {
     }
 }
 
+/// What one run may use.
+#[derive(Clone, Copy)]
+pub(super) struct Room<'a> {
+    pub bytes: usize,
+    pub team: &'a Team,
+}
+
 pub(super) struct Sweep<'a> {
     pub jobs: Vec<Job<'a>>,
     /// The names at the head of the parameter table.
@@ -132,13 +140,25 @@ impl<'a> Sweep<'a> {
         question.parameters.clone().or_else(|| model.table_beside().filter(|_| model.lacks_values(overrides)))
     }
 
-    /// Runs share the threads and the memory. One that finds its share too small is tried again by itself.
-    pub fn run(&self, run: impl Fn(&Job<'_>, usize) -> Run + Sync) -> Vec<Run> {
-        let (workers, memory) = (rayon::current_num_threads().min(self.jobs.len()), memory::available());
-        let (next, runs) = (AtomicUsize::new(0), Vec::from_iter(self.jobs.iter().map(|_| OnceLock::new())));
+    /// Runs share the members of the team, their threads and their memory. One that finds its share too small is tried
+    /// again with all of them.
+    pub fn run(&self, team: &Team, run: impl Fn(&Job<'_>, Room<'_>) -> Run + Sync) -> Vec<Run> {
+        let whole = Room { bytes: team.memory(), team };
+        let together = |job| {
+            let own = run(job, whole);
+            Run { error: team.share(own.error).into_iter().flatten().next(), ..own }
+        };
+        if let [only] = &self.jobs[..] {
+            return vec![together(only)];
+        }
+        let own: Vec<usize> = (team.rank()..self.jobs.len()).step_by(team.size()).collect();
+        let workers = rayon::current_num_threads().min(own.len()).max(1);
+        let (next, runs) = (AtomicUsize::new(0), Vec::from_iter(own.iter().map(|_| OnceLock::new())));
         let work = || {
-            while let Some(index) = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < runs.len()) {
-                let done = runs[index].get_or_init(|| run(&self.jobs[index], memory / workers));
+            while let Some(turn) = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&turn| turn < runs.len()) {
+                let done = runs[turn].get_or_init(|| {
+                    run(&self.jobs[own[turn]], Room { bytes: whole.bytes / workers, team: &Team::ALONE })
+                });
                 if let Some(Error::Cancelled) = done.error {
                     next.store(runs.len(), Ordering::Relaxed);
                 }
@@ -148,9 +168,16 @@ impl<'a> Sweep<'a> {
             (1..workers).for_each(|_| scope.spawn(|_| work()));
             work();
         });
-        let finished = self.jobs.iter().zip(runs).filter_map(|(job, done)| Some((job, done.into_inner()?)));
-        let is_cramped = |done: &Run| workers > 1 && done.error.as_ref().is_some_and(Error::is_too_large);
-        finished.map(|(job, done)| if is_cramped(&done) { run(job, memory) } else { done }).collect()
+        let finished =
+            Vec::from_iter(own.into_iter().zip(runs).filter_map(|(job, done)| Some((job, done.into_inner()?))));
+        let mut finished = Vec::from_iter(team.share(finished).into_iter().flatten());
+        finished.sort_by_key(|(job, _)| *job);
+        let is_cramped =
+            |done: &Run| (workers > 1 || team.is_shared()) && done.error.as_ref().is_some_and(Error::is_too_large);
+        finished
+            .into_iter()
+            .map(|(job, done)| if is_cramped(&done) { together(&self.jobs[job]) } else { done })
+            .collect()
     }
 }
 

@@ -19,7 +19,7 @@ impl Exact<'_> {
             lts.signature.populations.iter().filter(|it| it.expected_at.is_some()).collect();
         // Most are met early in the search, so few need a look at every state.
         let mut states = 0;
-        while states < lts.len() && !unseen.is_empty() {
+        while lts.team().any(states < lts.len()) && !unseen.is_empty() {
             states = lts.len().min(4096.max(16 * states));
             let sums = lts.weighted_sums(&vec![1.0; states], &Vec::from_iter(unseen.iter().map(|it| &it.count)))?;
             unseen = unseen.into_iter().zip(sums).filter(|(_, total)| total.sum == 0.0).map(|(it, _)| it).collect();
@@ -33,14 +33,14 @@ impl Exact<'_> {
     }
 
     pub fn check_deadlocks(&mut self) {
-        let mut stuck = self.lts.states().filter(|&state| self.lts.graph.targets(state).is_empty());
-        if let Some(nearest) = stuck.next() {
-            let message = match stuck.count() {
-                0 => "the model can deadlock".to_owned(),
-                more => format!("the model can deadlock, in {} states", more + 1),
-            };
-            self.account.warn(self.lts.locate(Diagnostic::new(message), nearest));
-        }
+        let (team, mut stuck) =
+            (self.lts.team(), self.lts.own_states().filter(|&state| self.lts.graph.targets(state).is_empty()));
+        let message = match team.count(stuck.clone().count()) {
+            1 => "the model can deadlock".to_owned(),
+            count => format!("the model can deadlock, in {count} states"),
+        };
+        let warnings = team.share(stuck.next().map(|nearest| self.lts.locate(Diagnostic::new(message), nearest)));
+        self.account.warnings.extend(warnings.into_iter().flatten().take(1));
     }
 
     pub fn check_stopwatch(&mut self, stopwatch: &Stopwatch) -> Result<()> {
@@ -54,6 +54,7 @@ impl Exact<'_> {
             End::Condition(holds) if !stopwatch.has_memory() => self.lts.satisfying(holds)?.contains(&true),
             _ => timings().any(|timing| timing.ends.or(timing.instant).is_some()),
         };
+        let [starts, stops] = [starts, stops].map(|can_happen| self.lts.team().any(can_happen));
         self.account.warnings.extend(if starts { (!stops).then(never_stops) } else { Some(never_starts(stopwatch)) });
         Ok(())
     }

@@ -61,7 +61,7 @@ impl Curve<'_> {
     }
 
     fn natural_end(&mut self, guess: f64) -> Result<f64> {
-        let mass = numeric::sum(&self.absorbing.problem.initial);
+        let mass = self.absorbing.problem.generator.sum(&self.absorbing.problem.initial);
         Ok(if mass > 0.0 { round_up(self.time_of(Side::Remaining, LEFT_AT_THE_END * mass, guess)?) } else { 1.0 })
     }
 

@@ -5,7 +5,6 @@ use crate::{
     analysis::{Analyst, Watching},
     ask::{Reward, Times},
     expr::Expr,
-    lts::{StateId, reaching},
     source::Result,
 };
 
@@ -19,8 +18,7 @@ impl Exact<'_> {
             let means = self.follow(&watching, None, &Times::listed(vec![horizon]))?.remove(0).means;
             means.into_iter().map(|mean| mean.value + mean.error).collect()
         } else {
-            let (arrivals, error) =
-                self.first_arrivals(&vec![(StateId::INITIAL, 1.0)], &self.is_halted(), self.tolerance)?;
+            let (arrivals, error) = self.first_arrivals(&self.initial_seeds(), &self.is_halted(), self.tolerance)?;
             let totals = self.lts.weighted_sums(&arrivals, &Vec::from_iter(conditions))?;
             totals.into_iter().map(|total| total.sum * (1.0 + error)).collect()
         };
@@ -30,7 +28,10 @@ impl Exact<'_> {
 
     /// Whether every state leads to one at which exploration stopped.
     pub fn always_halts(&self) -> bool {
-        reaching(self.is_halted(), |state| self.lts.graph.targets(state).iter().copied()).into_iter().all(|leads| leads)
+        self.lts
+            .reaching(self.is_halted(), |state| self.lts.graph.targets(state).iter().copied())
+            .into_iter()
+            .all(|leads| leads)
     }
 
     /// How far apart the values of a reward lie, at most.

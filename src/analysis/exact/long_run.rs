@@ -7,8 +7,8 @@ use std::rc::Rc;
 
 use super::{Exact, Rows};
 use crate::{
-    lts::{Label, StateId, closed_classes, reachable, reaching},
-    numeric::{self, Balance, Exit, Generator, Tolerance},
+    lts::{Classes, Label, StateId},
+    numeric::{Balance, Exit, Solver, Tolerance},
     source::Result,
 };
 
@@ -26,50 +26,51 @@ impl Exact<'_> {
         if let Some(known) = self.long_run.as_ref().filter(|known| known.relative_error <= tolerance.required) {
             return Ok(Rc::clone(known));
         }
-        let found = Rc::new(self.long_run_from(&vec![(StateId::INITIAL, 1.0)], tolerance)?);
+        let found = Rc::new(self.long_run_from(&self.initial_seeds(), tolerance)?);
         Ok(Rc::clone(self.long_run.insert(found)))
     }
 
+    pub(super) fn initial_seeds(&self) -> Seeds {
+        self.lts.initial.into_iter().map(|state| (state, 1.0)).collect()
+    }
+
     pub(super) fn long_run_from(&mut self, seeds: &Seeds, tolerance: Tolerance) -> Result<LongRun> {
-        let classes = closed_classes(&self.lts.graph);
-        let tolerance = tolerance.share(if classes.len() > 1 { 0.5 } else { 1.0 });
-        let (shares, share_error) = self.class_probabilities(&classes, seeds, tolerance)?;
-        let (lts, mut error) = (&self.lts, 0.0_f64);
-        let (mut rows, mut weights) = (Rows::new(lts, []), Vec::new());
-        for (class, share) in classes.into_iter().zip(shares).filter(|(_, share)| *share > 0.0) {
+        let (Classes { absorbing, recurrent }, team) = (self.lts.classes()?, self.lts.team().clone());
+        let (mut weights, mut shares, mut share_error, mut tolerance) = (Vec::new(), vec![1.0], 0.0, tolerance);
+        if team.count(absorbing.len()) + recurrent.len() > 1 {
+            let mut is_closed = vec![false; self.lts.len()];
+            recurrent.iter().flatten().chain(&absorbing).for_each(|state| is_closed[state.index()] = true);
+            self.lts.halo.pull(&mut is_closed);
+            tolerance = tolerance.share(0.5);
+            (weights, share_error) = self.first_arrivals(seeds, &is_closed, tolerance)?;
+            shares = recurrent
+                .iter()
+                .map(|class| team.sum(class.iter().map(|state| weights[state.index()]).sum()))
+                .collect();
+        } else if recurrent.is_empty() {
+            weights = self.lts.states().map(|state| f64::from(absorbing.contains(&state))).collect();
+            self.account.solved(Solver::Elimination, 0.0);
+        }
+
+        let (lts, mut error, mut rows) = (&self.lts, 0.0_f64, Rows::new(&self.lts, []));
+        for (class, share) in recurrent.into_iter().zip(shares).filter(|(_, share)| *share > 0.0) {
             rows.replace(lts, class);
-            let generator = Generator::build(rows.len(), 0, |row, rates| {
-                lts.graph.for_each_edge(rows.states[row], |target, label| {
+            let generator = rows.generator(0, |state, rates| {
+                lts.graph.for_each_edge(state, |target, label| {
                     rates.add(Exit::Row(rows.row(target).expect("the class is closed")), label.rate());
                 });
             })?;
             let solution = Balance::new(&generator, 0.0, self.monitor).stationary(tolerance)?;
             self.account.solved(solution.solver, solution.relative_error);
             error = error.max(solution.relative_error);
-
             let members = || rows.states.iter().zip(&solution.values);
             let time: Vec<f64> =
                 members().filter(|(state, _)| !lts.graph.is_vanishing(**state)).map(|(_, x)| *x).collect();
-            let scale = share / numeric::sum(&time);
+            let scale = share / generator.sum(&time);
             weights.resize(lts.len(), 0.0);
             members().for_each(|(state, x)| weights[state.index()] = x * scale);
         }
         Ok(LongRun { weights, relative_error: error + share_error })
-    }
-
-    fn class_probabilities(
-        &mut self,
-        classes: &[Vec<StateId>],
-        seeds: &Seeds,
-        tolerance: Tolerance,
-    ) -> Result<(Vec<f64>, f64)> {
-        if classes.len() == 1 {
-            return Ok((vec![1.0], 0.0));
-        }
-        let mut is_closed = vec![false; self.lts.len()];
-        classes.iter().flatten().for_each(|state| is_closed[state.index()] = true);
-        let (arrivals, error) = self.first_arrivals(seeds, &is_closed, tolerance)?;
-        Ok((classes.iter().map(|class| class.iter().map(|state| arrivals[state.index()]).sum()).collect(), error))
     }
 
     /// For each goal, how much of the seeds reaches it before any other goal, and the relative error of that.
@@ -84,6 +85,7 @@ impl Exact<'_> {
         there.iter().for_each(|(state, amount)| arrivals[state.index()] += amount);
         let arrive = |target: StateId, _: &Label, amount| arrivals[target.index()] += amount;
         let error = self.first_taken(&on_the_way, |target, _| is_goal[target.index()], tolerance, arrive)?;
+        self.lts.halo.settle(&mut arrivals);
         Ok((arrivals, error))
     }
 
@@ -99,23 +101,24 @@ impl Exact<'_> {
         let unmarked =
             |state| graph.edges(state).filter(|(target, label)| !is_marked(*target, label)).map(|(target, _)| target);
         let mut has_marked = vec![false; lts.len()];
-        let is_reached = reachable(lts.len(), seeds.iter().map(|(state, _)| *state), |state, frontier| {
+        let is_reached = lts.reachable(seeds.iter().map(|(state, _)| *state), |state, frontier| {
             has_marked[state.index()] = graph.edges(state).any(|(target, label)| is_marked(target, label));
             unmarked(state).for_each(|target| frontier.reach(target));
         });
-        let is_useful =
-            reaching(has_marked, |state| unmarked(state).take(if is_reached[state.index()] { usize::MAX } else { 0 }));
+        let is_useful = lts
+            .reaching(has_marked, |state| unmarked(state).take(if is_reached[state.index()] { usize::MAX } else { 0 }));
         let rows = Rows::new(lts, lts.states().filter(|state| is_useful[state.index()]));
-        let generator = Generator::build(rows.len(), 1, |row, rates| {
-            graph.for_each_edge(rows.states[row], |target, label| {
+        let generator = rows.generator(1, |state, rates| {
+            graph.for_each_edge(state, |target, label| {
                 rates.add(
                     rows.row(target).filter(|_| !is_marked(target, label)).map_or(Exit::Sink(0), Exit::Row),
                     label.rate(),
                 );
             });
         })?;
-        let mut source = vec![0.0; rows.len()];
-        seeds.iter().for_each(|&(state, amount)| rows.row(state).into_iter().for_each(|row| source[row] += amount));
+        let source = rows.vector(|source| {
+            seeds.iter().for_each(|&(state, amount)| rows.row(state).into_iter().for_each(|row| source[row] += amount))
+        });
         let solution = Balance::new(&generator, 0.0, self.monitor).occupancy(&source, tolerance)?;
         self.account.solved(solution.solver, solution.relative_error);
         for (&state, time) in rows.states.iter().zip(&solution.values) {

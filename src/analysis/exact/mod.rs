@@ -63,6 +63,9 @@ impl Analyst for Exact<'_> {
         let mut values: Vec<f64> = self.lts.tangible_states().map(|state| all[state.index()]).collect();
         values.sort_unstable_by(f64::total_cmp);
         values.dedup();
+        let mut values = self.lts.team().concat(values);
+        values.sort_by(f64::total_cmp);
+        values.dedup();
         Ok(values)
     }
 

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use super::{Exact, Rows, curve::Curve, starts::Starts};
 use crate::{
     analysis::{Ending, Moments, PassageFigures, PassageRequest, Sets},
-    lts::{Landing, Lts, StateId, Tangible, reachable, reaching},
-    numeric::{self, Balance, Estimate, Evolution, Exit, Generator, Observables, Problem},
+    lts::{Landing, Lts, StateId, Tangible},
+    numeric::{self, Balance, Estimate, Evolution, Exit, Observables, Problem},
     probe::{Start, Stopwatch},
     source::{Diagnostic, Result},
     system::{ActionId, EndId},
@@ -45,13 +45,14 @@ impl Exact<'_> {
         let beginnings = course.beginnings(&starts, must_leave);
         let ends = by_end.then(|| course.ends(&rows, &beginnings));
         let absorbing = course.absorbing(&rows, &beginnings, ends.as_deref())?;
-        let may_not_end = absorbing.problem.generator.rows() < sets.passage;
+        let may_not_end = absorbing.problem.generator.all_rows() < sets.passage;
         Ok((Absorbing { relative_error: starts.relative_error, may_not_end, ..absorbing }, sets, ends))
     }
 
     pub(super) fn time_passage(&mut self, stopwatch: &Stopwatch, request: &PassageRequest) -> Result<PassageFigures> {
         let (absorbing, sets, ends) = self.absorbing(stopwatch, request.ends)?;
-        let ever_ends = absorbing.problem.generator.rows() > 0 || absorbing.instant.iter().any(|&amount| amount > 0.0);
+        let ever_ends =
+            absorbing.problem.generator.all_rows() > 0 || absorbing.instant.iter().any(|&amount| amount > 0.0);
         let mut figures =
             PassageFigures { sets: Some(sets), may_not_end: absorbing.may_not_end, ..PassageFigures::default() };
         let chances = self.moments(&absorbing, request, &mut figures)?;
@@ -132,14 +133,14 @@ impl Course<'_> {
         over.iter()
             .chain(starts.instant.iter().map(|(_, state, _)| state))
             .for_each(|state| stopped[state.index()] = true);
-        let mut is_inside = reachable(lts.len(), running, |state, frontier| {
+        let mut is_inside = lts.reachable(running, |state, frontier| {
             graph.for_each_edge(state, |target, label| match label.timing.ends {
                 None if !self.is_target[target.index()] || target == state => frontier.reach(target),
                 _ => stopped[target.index()] = true,
             });
         });
         let resting = |seeds: &mut dyn Iterator<Item = StateId>| {
-            let mut found = reachable(lts.len(), seeds, |state, frontier| {
+            let mut found = lts.reachable(seeds, |state, frontier| {
                 graph
                     .targets(state)
                     .iter()
@@ -152,9 +153,9 @@ impl Course<'_> {
         lts.states().for_each(|state| is_inside[state.index()] &= !graph.is_vanishing(state));
         let sources = resting(&mut starts.running.iter().map(|it| it.0).chain(starts.instant.iter().map(|it| it.1)));
         let targets = resting(&mut lts.states().filter(|state| stopped[state.index()]));
-        let count = |set: &[bool]| set.iter().filter(|&&is_member| is_member).count();
         let unreachable = lts.tangible_states().filter(|it| !is_inside[it.index()] && !targets[it.index()]).count();
-        let sets = Sets { sources: count(&sources), targets: count(&targets), passage: count(&is_inside), unreachable };
+        let [sources, targets, passage] = [&sources, &targets, &is_inside].map(|set| lts.count(set));
+        let sets = Sets { sources, targets, passage, unreachable: lts.team().count(unreachable) };
         (is_inside, sets)
     }
 
@@ -179,7 +180,7 @@ impl Course<'_> {
                 _ => goal,
             })
         };
-        let can_end = reaching((0..=goal.0).map(|state| state == goal.0).collect(), successors);
+        let can_end = self.lts.reaching((0..=goal.0).map(|state| state == goal.0).collect(), successors);
         Rows::new(self.lts, self.lts.states().filter(|state| can_end[state.index()]))
     }
 
@@ -201,7 +202,8 @@ impl Course<'_> {
         for &state in &rows.states {
             self.chain.for_each_jump(state, |action, landing, _| note(self.resolve(Some(state), action, landing)));
         }
-        Vec::from_iter(ends)
+        let all = self.lts.team().concat(ends.into_iter().map(|end| end.0).collect());
+        BTreeSet::from_iter(all).into_iter().map(EndId).collect()
     }
 
     /// With no list of `ends`, they all share one sink.
@@ -212,19 +214,21 @@ impl Course<'_> {
             Landing::End(end) => Exit::Sink(ends.and_then(|ends| ends.binary_search(&end).ok()).unwrap_or(0)),
             Landing::Passed(_) => unreachable!("this chain counts no actions"),
         };
-        let generator = Generator::build(rows.len(), lost + 1, |row, rates| {
-            let state = rows.states[row];
+        let generator = rows.generator(lost + 1, |state, rates| {
             self.chain.for_each_jump(state, |action, landing, rate| {
                 rates.add(exit(self.resolve(Some(state), action, landing)), rate)
             });
         })?;
-        let (mut initial, mut instant) = (vec![0.0; rows.len()], vec![0.0; lost + 1]);
-        for &(landing, amount) in beginnings {
-            match exit(landing) {
-                Exit::Row(row) => initial[row] += amount,
-                Exit::Sink(sink) => instant[sink] += amount,
+        let mut instant = vec![0.0; lost + 1];
+        let initial = rows.vector(|initial| {
+            for &(landing, amount) in beginnings {
+                match exit(landing) {
+                    Exit::Row(row) => initial[row] += amount,
+                    Exit::Sink(sink) => instant[sink] += amount,
+                }
             }
-        }
+        });
+        self.lts.team().add(&mut instant);
         instant.pop();
         let problem = Problem { generator, initial, observables: Observables::default(), limit: None };
         Ok(Absorbing { problem, instant, may_not_end: false, relative_error: 0.0 })

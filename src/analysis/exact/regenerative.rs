@@ -20,6 +20,7 @@ use crate::{
     },
     source::{Diagnostic, Result},
     system::{ActionId, Duration, Edge, Explicit, Signature, TransitionSystem},
+    team::Team,
 };
 
 /// A minute of work or so, in the units of [`Generator::cost`].
@@ -63,7 +64,13 @@ impl Exact<'_> {
         let periods = Periods { lts, chain: Tangible::counting(&lts.graph), reigns: holds.collect::<Result<_>>()? };
 
         let (starts, lengths, embedded) = periods.embed(|done| self.monitor.step("embedding a chain", done, None))?;
-        let context = Context { observed: self.observed, tolerance: self.tolerance, budget, monitor: self.monitor };
+        let context = Context {
+            observed: self.observed,
+            tolerance: self.tolerance,
+            budget,
+            monitor: self.monitor,
+            team: &Team::ALONE,
+        };
         let mut solved = Exact::new(explore(&embedded, budget, self.monitor)?, context);
         let shares = solved.long_run(self.tolerance.share(0.5))?;
         let mut frequencies = vec![0.0; lts.len()];
@@ -84,8 +91,7 @@ impl Exact<'_> {
                 );
             }
         }
-        let technique =
-            Technique { name: "embedded Markov-regenerative chain", guarantee: Guarantee::Relative(relative_error) };
+        let technique = Technique::new("embedded Markov-regenerative chain", Guarantee::Relative(relative_error));
         self.account.used(technique, true);
         Ok(snapshot)
     }
@@ -95,8 +101,8 @@ impl<'a> Reign<'a> {
     fn new(lts: &'a Lts, action: ActionId, duration: Duration, is_enabled: &[bool]) -> Result<Self> {
         let rows = Rows::new(lts, lts.tangible_states().filter(|state| is_enabled[state.index()]));
         let chain = Tangible::confined(&lts.graph, is_enabled);
-        let generator = Generator::build(rows.len(), 1, |row, rates| {
-            chain.for_each_jump(rows.states[row], |own, landing, rate| match landing {
+        let generator = rows.generator(1, |state, rates| {
+            chain.for_each_jump(state, |own, landing, rate| match landing {
                 Landing::State(state) if own != action => {
                     rates.add(rows.row(state).map_or(Exit::Sink(0), Exit::Row), rate)
                 }

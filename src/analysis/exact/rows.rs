@@ -1,10 +1,18 @@
 //! Some states of a system as the rows of a matrix.
 
-use crate::lts::{Lts, StateId};
+use crate::{
+    lts::{Lts, StateId},
+    numeric::{Collector, Generator},
+    source::Result,
+    team::{Address, Team},
+};
 
 pub struct Rows {
     pub states: Vec<StateId>,
     row_of: Vec<u32>,
+    /// The rows of other members of the team that ghosts stand for. They are numbered after the own ones.
+    abroad: Vec<Address>,
+    team: Team,
 }
 
 impl Rows {
@@ -12,17 +20,33 @@ impl Rows {
 
     /// They are put in the order that suits the kernel.
     pub fn new(lts: &Lts, states: impl IntoIterator<Item = StateId>) -> Self {
-        let mut rows = Self { states: Vec::new(), row_of: vec![Self::ABSENT; lts.len()] };
-        rows.replace(lts, Vec::from_iter(states));
+        let mut rows = Self {
+            states: Vec::new(),
+            row_of: vec![Self::ABSENT; lts.len()],
+            abroad: Vec::new(),
+            team: lts.team().clone(),
+        };
+        rows.replace(lts, states.into_iter().filter(|&state| !lts.is_ghost(state)).collect());
         rows
     }
 
-    /// Takes time in proportion to the rows, not to the whole system.
+    /// Takes time in proportion to the rows and the ghosts, not to the whole system.
     pub fn replace(&mut self, lts: &Lts, mut states: Vec<StateId>) {
         self.states.iter().for_each(|state| self.row_of[state.index()] = Self::ABSENT);
         lts.sort(&mut states);
         states.iter().zip(0..).for_each(|(state, row)| self.row_of[state.index()] = row);
         self.states = states;
+        self.abroad.clear();
+        lts.halo.pull(&mut self.row_of);
+        for (rank, &ghost) in
+            lts.halo.borrowed.iter().enumerate().flat_map(|(rank, ghosts)| ghosts.iter().map(move |it| (rank, it)))
+        {
+            let row = &mut self.row_of[ghost as usize];
+            if *row != Self::ABSENT {
+                self.abroad.push(Address::new(rank, *row));
+                *row = (self.states.len() + self.abroad.len() - 1) as u32;
+            }
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -37,5 +61,30 @@ impl Rows {
     /// From a value for each state to a value for each row.
     pub fn select(&self, values: &[f64]) -> Vec<f64> {
         self.states.iter().map(|state| values[state.index()]).collect()
+    }
+
+    /// `transitions` lists those of one state.
+    pub fn generator(&self, sinks: usize, transitions: impl Fn(StateId, &mut Collector) + Sync) -> Result<Generator> {
+        Generator::build_shared(&self.team, self.len(), &self.abroad, sinks, |row, rates| {
+            transitions(self.states[row], rates)
+        })
+    }
+
+    /// What each own row gets, when every member adds amounts to any rows.
+    pub fn vector(&self, fill: impl FnOnce(&mut [f64])) -> Vec<f64> {
+        let (mut amounts, mut outgoing) =
+            (vec![0.0; self.len() + self.abroad.len()], vec![Vec::new(); self.team.size()]);
+        fill(&mut amounts);
+        for (address, amount) in
+            self.abroad.iter().zip(amounts.split_off(self.len())).filter(|(_, amount)| *amount != 0.0)
+        {
+            outgoing[address.rank()].push([address.index().into(), amount]);
+        }
+        self.team
+            .exchange::<[f64; 2]>(&outgoing)
+            .into_iter()
+            .flatten()
+            .for_each(|[row, amount]| amounts[row as usize] += amount);
+        amounts
     }
 }

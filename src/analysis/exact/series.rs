@@ -7,7 +7,7 @@ use crate::{
     analysis::{Snapshot, Watching, settling::settling_time},
     ask::{Count, Reward, Times},
     lts::{Landing, Lts, StateId, Tangible},
-    numeric::{Estimate, Evolution, Exit, Generator, Observables, Problem, Reading, Solution, Solver},
+    numeric::{Estimate, Evolution, Exit, Observables, Problem, Reading, Solution, Solver},
     probe::Stopwatch,
     source::{Diagnostic, Error, Result},
 };
@@ -26,11 +26,11 @@ impl Exact<'_> {
         let source_error = starts.as_ref().map_or(0.0, |starts| starts.relative_error);
         let seeds = match starts {
             Some(starts) => starts.running.into_iter().chain(starts.instant.iter().map(|it| (it.1, it.2))).collect(),
-            None => vec![(StateId::INITIAL, 1.0)],
+            None => self.initial_seeds(),
         };
         let rows = Rows::new(&self.lts, self.lts.tangible_states());
         let (mut problem, centres) = problem(&self.lts, &rows, &seeds, watching)?;
-        if self.lts.halted.is_empty() && times.last().is_none_or(|last| last * problem.uniform_rate() > WORTH_A_LIMIT) {
+        if !self.lts.is_partial() && times.last().is_none_or(|last| last * problem.uniform_rate() > WORTH_A_LIMIT) {
             problem.limit = self.limit(&rows, &seeds)?;
         }
 
@@ -65,7 +65,7 @@ impl Exact<'_> {
             Rows::new(&self.lts, self.lts.tangible_states()),
             Watching { rewards: vec![reward], ..Watching::default() },
         );
-        Ok(problem(&self.lts, &rows, &vec![(StateId::INITIAL, 1.0)], &watching)?.0)
+        Ok(problem(&self.lts, &rows, &self.initial_seeds(), &watching)?.0)
     }
 
     /// A series can do without its limit, so a solver's failure is none here.
@@ -85,29 +85,32 @@ impl Exact<'_> {
 fn problem(lts: &Lts, rows: &Rows, seeds: &Seeds, watching: &Watching) -> Result<(Problem, Vec<f64>)> {
     let chain = Tangible::counting(&lts.graph);
     let row = |landing| if let Landing::State(state) = landing { rows.row(state) } else { None };
-    let generator = Generator::build(rows.len(), 0, |from, rates| {
-        chain.for_each_jump(rows.states[from], |_, landing, rate| {
+    let generator = rows.generator(0, |state, rates| {
+        chain.for_each_jump(state, |_, landing, rate| {
             row(landing).into_iter().for_each(|to| rates.add(Exit::Row(to), rate))
         });
     })?;
-    let mut initial = vec![0.0; rows.len()];
-    for &(state, amount) in seeds {
-        chain.land(state, amount, |landing, amount| row(landing).into_iter().for_each(|row| initial[row] += amount));
-    }
+    let initial = rows.vector(|initial| {
+        for &(state, amount) in seeds {
+            chain
+                .land(state, amount, |landing, amount| row(landing).into_iter().for_each(|row| initial[row] += amount));
+        }
+    });
     let values = |reward: &Reward| match reward {
         Reward::State(expr) => Ok(rows.select(&lts.evaluate(expr, |value| value)?)),
         Reward::Count(count) => frequencies(lts, &chain, rows, count),
     };
-    let (mut observables, mut centres) = (Observables::default(), Vec::new());
+    let (mut observables, mut centres) = (Observables::new(lts.team()), Vec::new());
     for reward in &watching.rewards {
         observables.push(&values(reward)?);
     }
     // Distances from a value that the chain starts at keep an early variance from being lost in cancellation.
-    let first = initial.iter().position(|&amount| amount > 0.0).unwrap_or(0);
+    let first = initial.iter().position(|&amount| amount > 0.0);
     for reward in &watching.rewards[..watching.deviations] {
         let values = values(reward)?;
-        centres.push(values[first]);
-        observables.push(&Vec::from_iter(values.iter().map(|value| (value - values[first]).powi(2))));
+        let centre = lts.team().concat(Vec::from_iter(first.map(|row| values[row]))).first().copied().unwrap_or(0.0);
+        centres.push(centre);
+        observables.push(&Vec::from_iter(values.iter().map(|value| (value - centre).powi(2))));
     }
     Ok((Problem { generator, initial, observables, limit: None }, centres))
 }

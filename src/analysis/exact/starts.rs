@@ -2,7 +2,7 @@
 
 use super::{Exact, long_run::Seeds};
 use crate::{
-    lts::{Label, Landing, StateId, Tangible},
+    lts::{Label, Landing, Lts, StateId, Tangible},
     numeric::{self, Tolerance},
     probe::{End, Start, Stopwatch},
     source::{Diagnostic, Result},
@@ -36,12 +36,14 @@ impl Tally {
     }
 
     /// `None` if nothing was counted.
-    fn normalised(mut self, relative_error: f64) -> Option<Starts> {
-        let total = numeric::sum(&self.running) + self.instant.iter().map(|(.., amount)| amount).sum::<f64>();
+    fn normalised(mut self, lts: &Lts, relative_error: f64) -> Option<Starts> {
+        let total =
+            lts.team().sum(numeric::sum(&self.running) + self.instant.iter().map(|(.., amount)| amount).sum::<f64>());
         self.instant.iter_mut().for_each(|(.., amount)| *amount /= total);
         let running = (0..).map(StateId).zip(self.running).filter(|(_, amount)| *amount > 0.0);
         let running: Seeds = running.map(|(state, amount)| (state, amount / total)).collect();
-        let relative_error = if running.len() + self.instant.len() > 1 { 2.0 * relative_error } else { 0.0 };
+        let relative_error =
+            if lts.team().count(running.len() + self.instant.len()) > 1 { 2.0 * relative_error } else { 0.0 };
         (total > 0.0).then_some(Starts { running, instant: self.instant, relative_error })
     }
 }
@@ -68,7 +70,7 @@ impl Exact<'_> {
             Start::Signal | Start::Names(_) => self.starts_by_moves(tolerance)?,
             Start::Condition { holds, first_entry } => {
                 let is_source = self.lts.satisfying(holds)?;
-                let recurring = match is_source.iter().filter(|&&is_source| is_source).count() {
+                let recurring = match self.lts.count(&is_source) {
                     0 | 1 => None,
                     _ if *first_entry => self.first_entries(&is_source, &stopwatch.end, tolerance)?,
                     _ => self.visits(&is_source, tolerance)?,
@@ -83,19 +85,19 @@ impl Exact<'_> {
     }
 
     fn initial_start(&self, timing: Timing) -> Option<Starts> {
-        let mut tally = Tally::new(1);
-        tally.add(StateId::INITIAL, timing, 1.0);
-        tally.normalised(0.0)
+        let mut tally = Tally::new(self.lts.initial.map_or(0, |state| state.index() + 1));
+        self.lts.initial.into_iter().for_each(|state| tally.add(state, timing, 1.0));
+        tally.normalised(&self.lts, 0.0)
     }
 
     fn starts_by_moves(&mut self, tolerance: Tolerance) -> Result<Option<Starts>> {
-        if self.lts.graph.labels.iter().any(|label| is_start(label.timing)) {
+        if self.lts.team().any(self.lts.graph.labels.iter().any(|label| is_start(label.timing))) {
             let (long_run, mut tally) = (self.long_run(tolerance)?, Tally::new(self.lts.len()));
             for (state, weight) in self.lts.states().zip(&long_run.weights) {
                 let starts = self.lts.graph.edges(state).filter(|(_, label)| is_start(label.timing));
                 starts.for_each(|(target, label)| tally.add(target, label.timing, weight * label.rate()));
             }
-            if let Some(starts) = tally.normalised(long_run.relative_error) {
+            if let Some(starts) = tally.normalised(&self.lts, long_run.relative_error) {
                 return Ok(Some(starts));
             }
         }
@@ -104,9 +106,8 @@ impl Exact<'_> {
         }
         let mut tally = Tally::new(self.lts.len());
         let count = |target, label: &Label, amount| tally.add(target, label.timing, amount);
-        let error =
-            self.first_taken(&vec![(StateId::INITIAL, 1.0)], |_, label| is_start(label.timing), tolerance, count)?;
-        Ok(tally.normalised(error))
+        let error = self.first_taken(&self.initial_seeds(), |_, label| is_start(label.timing), tolerance, count)?;
+        Ok(tally.normalised(&self.lts, error))
     }
 
     /// Each source is weighted by how often it is left.
@@ -120,23 +121,25 @@ impl Exact<'_> {
                 }
             });
         }
-        Ok(tally.normalised(long_run.relative_error))
+        Ok(tally.normalised(&self.lts, long_run.relative_error))
     }
 
     /// Follows the long-run flow out of the ends to the first source that it meets before another end.
     fn first_entries(&mut self, is_source: &[bool], end: &End, tolerance: Tolerance) -> Result<Option<Starts>> {
         let (long_run, is_target) = (self.long_run(tolerance.share(0.5))?, self.targets(end)?);
-        let (mut tally, mut seeds) = (Tally::new(self.lts.len()), Seeds::new());
+        let (mut tally, mut ended) = (Tally::new(self.lts.len()), vec![0.0; self.lts.len()]);
         let ends = |target: StateId, label: &Label| is_target[target.index()] || label.timing.ends.is_some();
         for (state, weight) in self.lts.states().zip(&long_run.weights).filter(|(_, weight)| **weight > 0.0) {
             for (target, label) in self.lts.graph.edges(state) {
                 let is_real = target != state || label.timing.ends.is_some();
                 if is_real && ends(target, label) {
-                    seeds.push((target, weight * label.rate()));
+                    ended[target.index()] += weight * label.rate();
                 }
             }
         }
-        let (there, on_the_way): (Seeds, Seeds) = seeds.iter().partition(|(state, _)| is_source[state.index()]);
+        self.lts.halo.settle(&mut ended);
+        let seeds = self.lts.states().zip(ended).filter(|(_, amount)| *amount > 0.0);
+        let (there, on_the_way): (Seeds, Seeds) = seeds.partition(|(state, _)| is_source[state.index()]);
         there.iter().for_each(|(state, amount)| tally.running[state.index()] += amount);
         // What meets another end first is counted from that end.
         let mut leaving = Seeds::new();
@@ -157,15 +160,15 @@ impl Exact<'_> {
         };
         let is_marked = |target: StateId, label: &Label| is_source[target.index()] || ends(target, label);
         let error = self.first_taken(&on_the_way, is_marked, tolerance.share(0.5), arrive)?;
-        Ok(tally.normalised(error + long_run.relative_error))
+        Ok(tally.normalised(&self.lts, error + long_run.relative_error))
     }
 
     fn first_visit(&mut self, is_source: &[bool], tolerance: Tolerance) -> Result<Option<Starts>> {
-        let (running, error) = match is_source.iter().filter(|&&is_source| is_source).count() {
-            0 | 1 => (is_source.iter().map(|&is_source| f64::from(is_source)).collect(), 0.0),
-            _ => self.first_arrivals(&vec![(StateId::INITIAL, 1.0)], is_source, tolerance)?,
+        let (running, error) = match self.lts.count(is_source) {
+            0 | 1 => (self.lts.own_states().map(|state| f64::from(is_source[state.index()])).collect(), 0.0),
+            _ => self.first_arrivals(&self.initial_seeds(), is_source, tolerance)?,
         };
-        Ok(Tally { running, instant: Vec::new() }.normalised(error))
+        Ok(Tally { running, instant: Vec::new() }.normalised(&self.lts, error))
     }
 
     /// The states that end a passage by being entered.

@@ -49,7 +49,13 @@ pub fn described(
         *totals.entry(describe.get_or_insert_with(|| lts.signature.describer())(&lts.values(state))).or_default() +=
             probability;
     }
-    totals.into_iter().map(|(description, probability)| (description, estimate(probability))).collect()
+    let mut all = IndexMap::<String, f64>::new();
+    lts.team()
+        .share(totals)
+        .into_iter()
+        .flatten()
+        .for_each(|(description, probability)| *all.entry(description).or_default() += probability);
+    all.into_iter().map(|(description, probability)| (description, estimate(probability))).collect()
 }
 
 /// By action.
@@ -63,7 +69,10 @@ fn throughputs(lts: &Lts, weights: &[f64]) -> Vec<f64> {
         flows
     };
     let parts: Vec<Vec<f64>> = weights.par_chunks(chunk).enumerate().map(part).collect();
-    (0..actions).map(|action| parts.iter().map(|flows| flows[action]).sum()).collect()
+    let mut flows: Vec<f64> =
+        (0..actions).map(|action| parts.iter().fold(0.0, |sum, flows| sum + flows[action])).collect();
+    lts.team().add(&mut flows);
+    flows
 }
 
 fn conditional_flow(lts: &Lts, weights: &[f64], count: &Count) -> Result<f64> {
@@ -74,5 +83,5 @@ fn conditional_flow(lts: &Lts, weights: &[f64], count: &Count) -> Result<f64> {
             lts.graph.edges(state).filter(|(to, label)| after[to.index()] && count.actions.contains(&label.action));
         counted.for_each(|(_, label)| flow += weights[state.index()] * label.rate());
     }
-    Ok(flow)
+    Ok(lts.team().sum(flow))
 }

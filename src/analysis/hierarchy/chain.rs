@@ -20,6 +20,7 @@ use crate::{
     progress::Monitor,
     source::Result,
     system::TransitionSystem,
+    team::Team,
 };
 
 /// Rows of a chain with cycles for which a closed form is cheaper than uniformisation, and for which one is printed.
@@ -74,7 +75,7 @@ impl Chain {
     ) -> Result<Self> {
         let owner = (Observed::new(system, &[], None)?, monitor.clone());
         let explored = Explored::try_new(owner, |(observed, monitor)| {
-            Context { observed, tolerance, budget, monitor }.explore(&[])
+            Context { observed, tolerance, budget, monitor, team: &Team::ALONE }.explore(&[])
         })?;
         Ok(Self { explored: RefCell::new(explored), tolerance, closed: Rc::default() })
     }

@@ -53,6 +53,6 @@ fn without_noise(function: Exponomial) -> Exponomial {
         .terms()
         .iter()
         .copied()
-        .filter(|term| term.coefficient.norm() > term.error || term.error * term.peak() > 1e-13)
+        .filter(|term| term.coefficient.norm() > term.error() || term.error() * term.peak() > 1e-13)
         .collect()
 }

@@ -24,13 +24,14 @@ use rand::SeedableRng;
 use rayon::prelude::*;
 use walker::Walker;
 
-use super::{Account, Analyst, Guarantee, PassageFigures, PassageRequest, Snapshot, Technique, Watching};
+use super::{Account, Analyst, Context, Guarantee, PassageFigures, PassageRequest, Snapshot, Technique, Watching};
 use crate::{
     ask::Times,
     expr::{Expr, Program},
     probe::{Observed, Stopwatch},
     progress::Monitor,
     source::{Diagnostic, Result, significant},
+    team::Team,
 };
 
 type Random = rand_xoshiro::Xoshiro256PlusPlus;
@@ -43,6 +44,7 @@ pub struct Simulator<'a> {
     machine: Machine<'a>,
     effort: Effort,
     monitor: &'a Monitor,
+    team: &'a Team,
     account: Account,
     /// Why no exact method was used, unless simulation was asked for.
     pub reason: Option<String>,
@@ -55,8 +57,16 @@ struct Replication<'a> {
 }
 
 impl<'a> Simulator<'a> {
-    pub fn new(observed: &'a Observed, effort: Effort, monitor: &'a Monitor) -> Self {
-        Self { observed, machine: Machine::new(observed), effort, monitor, account: Account::default(), reason: None }
+    pub fn new(Context { observed, monitor, team, .. }: Context<'a>, effort: Effort) -> Self {
+        Self {
+            observed,
+            machine: Machine::new(observed),
+            effort,
+            monitor,
+            team,
+            account: Account::default(),
+            reason: None,
+        }
     }
 
     fn start(&self, replication: usize) -> (Walker<'_>, Replication<'_>) {
@@ -82,11 +92,20 @@ impl<'a> Simulator<'a> {
                 (border(block)..border(block + 1)).map(|number| work(number, &mut found)).sum::<Result<u64>>()?;
             Ok((found, steps))
         };
-        let (mut steps, together) = (0, 4 * rayon::current_num_threads());
+        let (mut steps, together) = (0, if self.team.is_shared() { BLOCKS } else { 4 * rayon::current_num_threads() });
         for first in (0..BLOCKS).step_by(together) {
-            let done: Vec<Result<_>> =
-                (first..BLOCKS.min(first + together)).into_par_iter().with_max_len(1).map(block).collect();
-            for (number, outcome) in (first..).zip(done) {
+            let own = (first..BLOCKS.min(first + together))
+                .into_par_iter()
+                .with_max_len(1)
+                .filter(|number| number % self.team.size() == self.team.rank());
+            let mut done: Vec<(usize, Result<_>)> = self
+                .team
+                .share(own.map(|number| (number, block(number))).collect::<Vec<_>>())
+                .into_iter()
+                .flatten()
+                .collect();
+            done.sort_by_key(|(number, _)| *number);
+            for (number, outcome) in done {
                 let (found, own_steps) = outcome?;
                 steps += own_steps;
                 merge(number, found);
@@ -111,7 +130,7 @@ impl<'a> Simulator<'a> {
     fn conclude(&mut self, what: String, steps: f64, goals: &[Goal]) {
         let reason = self.reason.as_ref().map_or_else(String::new, |reason| format!(", since {reason}"));
         let effort = format!("{what} ({} steps){reason}", significant(steps, 2));
-        self.account.used(Technique { name: "simulation", guarantee: Guarantee::Intervals(effort) }, true);
+        self.account.used(Technique::new("simulation", Guarantee::Intervals(effort)), true);
         self.account.warnings.extend(self.effort.shortfall(goals));
     }
 }

@@ -7,7 +7,10 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::NEGLIGIBLE;
-use crate::numeric::vector::{CHUNK, each, unrolled};
+use crate::{
+    numeric::vector::{CHUNK, each, unrolled},
+    team::Team,
+};
 
 /// Steps that are remembered.
 const DEPTH: usize = 5;
@@ -59,12 +62,12 @@ impl Anderson {
     }
 
     /// `image` is what the iteration made of `before`. It is moved on to the best mixture of recent images.
-    pub fn advance(&mut self, before: &[f64], image: &mut [f64]) -> Advance {
+    pub fn advance(&mut self, before: &[f64], image: &mut [f64], team: &Team) -> Advance {
         let (known, newest) = (self.steps.min(DEPTH), (self.steps + DEPTH - 1) % DEPTH);
         let parts = self.chunks.par_iter_mut().zip(before.par_chunks(CHUNK).zip(image.par_chunks(CHUNK)));
         let parts = each(parts, |(history, (before, image))| history.record(before, image, known, newest));
-        let total = |part: &dyn Fn(&Products) -> f64| parts.iter().map(part).sum::<f64>();
-        let residual = parts.iter().map(|part| part.largest_residual).fold(0.0, f64::max);
+        let total = |part: &dyn Fn(&Products) -> f64| team.sum(parts.iter().map(part).sum());
+        let residual = team.max(parts.iter().map(|part| part.largest_residual).fold(0.0, f64::max));
         for other in 0..known {
             let product = total(&|part| part.with_newest[other]);
             (self.gram[newest][other], self.gram[other][newest]) = (product, product);
@@ -78,7 +81,7 @@ impl Anderson {
         let weights = self.mixture(if is_lost { 0 } else { known }, |slot| total(&|part| part.with_residual[slot]));
         let parts = self.chunks.par_iter_mut().zip(image.par_chunks_mut(CHUNK));
         let extrapolated = each(parts, |(history, image)| history.extrapolate(&weights, image));
-        let moved = residual + extrapolated.into_iter().fold(0.0, f64::max);
+        let moved = residual + team.max(extrapolated.into_iter().fold(0.0, f64::max));
         self.steps = if is_lost { 1 } else { self.steps + 1 };
         self.last =
             Advance { residual, moved, error: 2.0 * moved.max(self.amplification * residual.max(f64::EPSILON)) };

@@ -50,10 +50,10 @@ struct Patience {
 impl<'a> Iteration<'a> {
     pub fn new(balance: &Balance<'a>, source: Option<&[f64]>, guess: Option<Vec<f64>>) -> Self {
         let Balance { generator, shift, monitor, .. } = *balance;
-        let mut source = source.map(|source| generator.spread(source.to_vec()).into_values()).unwrap_or_default();
-        let supplied = vector::sum(&source);
+        let supplied = generator.sum(source.unwrap_or_default());
+        let mut source = source.map(|source| generator.with_borrowed(source.to_vec())).unwrap_or_default();
         vector::scale(&mut source, 1.0 / supplied);
-        let x = generator.spread(guess.unwrap_or_else(|| vec![1.0 / generator.rows() as f64; generator.rows()]));
+        let x = generator.spread(guess.unwrap_or_else(|| vec![1.0 / generator.all_rows() as f64; generator.rows()]));
         let directions = [0.2, 0.8].map(|share| generator.forwardness() < share);
         Self { generator, shift, source, supplied, monitor, spare: x.clone(), x, directions }
     }
@@ -73,7 +73,7 @@ impl<'a> Iteration<'a> {
                 break;
             } else if grouping.is_none() || round > 0 {
                 let partition = Partition::neighbourhoods(self.generator, self.masses());
-                if 10 * partition.groups > 9 * self.generator.rows() {
+                if !self.is_worth_solving(&partition) {
                     break;
                 }
                 *grouping = Some(Box::new(Grouping { partition, coarse: Plan::default() }));
@@ -84,12 +84,20 @@ impl<'a> Iteration<'a> {
         if error > tolerance.required || error.is_nan() || !self.is_within_range() {
             return Ok(None);
         }
-        let scale = if self.source.is_empty() { 1.0 / self.mass() } else { self.supplied / self.leak() };
+        let scale = if self.supplied == 0.0 { 1.0 / self.mass() } else { self.supplied / self.leak() };
         let mut values = self.x.into_values();
         values.truncate(self.generator.rows());
         values.iter_mut().for_each(|value| *value = if *value < NEGLIGIBLE { 0.0 } else { *value * scale });
         let solver = if grouping.is_some() { Solver::Aggregation } else { Solver::GaussSeidel };
         Ok(Some(Solution { values, relative_error: error, solver }))
+    }
+
+    /// Every member of a team solves the whole chain between the groups.
+    fn is_worth_solving(&self, partition: &Partition) -> bool {
+        const BYTES_PER_GROUP: usize = 600;
+        let team = self.generator.team();
+        10 * partition.groups <= 9 * self.generator.all_rows()
+            && (!team.is_shared() || BYTES_PER_GROUP * partition.groups < team.memory())
     }
 
     fn masses(&self) -> &[f64] {
@@ -129,7 +137,7 @@ impl<'a> Iteration<'a> {
             let mass = self.mass();
             let advance = self.generator.update(&mut self.x, |x| {
                 vector::scale(x, 1.0 / mass);
-                anderson.advance(&before, x)
+                anderson.advance(&before, x, self.generator.team())
             });
             // One small estimate may be luck.
             let error = advance.error.max(last_error / 4.0);
@@ -160,7 +168,7 @@ impl<'a> Iteration<'a> {
         let basins = Partition::basins(self.generator, self.masses());
         if basins.groups == 1 {
             return Ok(0.0);
-        } else if 10 * basins.groups > 9 * self.generator.rows() {
+        } else if !self.is_worth_solving(&basins) {
             return Ok(f64::INFINITY);
         }
         let Some(factors) = self.corrections(&basins, &mut Plan::default(), tolerance)? else {
@@ -172,9 +180,10 @@ impl<'a> Iteration<'a> {
 
     /// Solves the chain between the groups, and returns the factor by which each group's mass should change.
     fn corrections(&self, partition: &Partition, plan: &mut Plan, tolerance: Tolerance) -> Result<Option<Vec<f64>>> {
-        let (x, masses) = (self.masses(), partition.totals(self.masses()));
+        let (x, masses) = (self.x.values(), partition.totals(self.masses()));
         let (flows, mut leaks) = (partition.flows(self.generator, x), vec![0.0; partition.groups]);
         self.generator.for_each_exit(|row, _, rate| leaks[partition.group_of[row] as usize] += x[row] * rate);
+        let leaks = partition.joined(leaks);
         let coarse = Generator::build(partition.groups, 1, |group, rates| {
             for (to, flow) in flows.outer_view(group).iter().flat_map(|row| row.iter()) {
                 rates.add(Exit::Row(to), flow / masses[group]);
@@ -183,10 +192,13 @@ impl<'a> Iteration<'a> {
                 rates.add(Exit::Sink(0), leaks[group] / masses[group]);
             }
         })?;
-        let source = (!self.source.is_empty()).then(|| partition.totals(&self.source));
+        let source = (self.supplied > 0.0).then(|| partition.totals(&self.source));
         let mut balance = Balance::new(&coarse, self.shift, self.monitor);
         std::mem::swap(&mut balance.plan, plan);
-        let solution = balance.attempt(source.as_deref(), Some(masses.clone()), tolerance)?;
+        let solution =
+            self.generator.team().agree(balance.attempt(source.as_deref(), Some(masses.clone()), tolerance))?;
+        let has_failed = self.generator.team().any(solution.is_none());
+        let solution = solution.filter(|_| !has_failed);
         *plan = balance.plan;
         Ok(solution.map(|Solution { values, .. }| {
             let scale = self.mass() / vector::sum(&values);
@@ -197,8 +209,9 @@ impl<'a> Iteration<'a> {
     /// False if the answer hangs on flows too small for a double: out of the chain, or between parts of it.
     fn is_within_range(&self) -> bool {
         let x = self.masses();
-        if x.iter().all(|&mass| mass > NEGLIGIBLE) {
-            return true;
+        let (team, has_negligible) = (self.generator.team(), x.iter().any(|&mass| mass <= NEGLIGIBLE));
+        if team.is_shared() || !has_negligible {
+            return !team.any(has_negligible);
         }
         let (mut parts, mut leaks) = (UnionFind::<u32>::new(x.len() + 1), self.shift > 0.0 || self.source.is_empty());
         let noticeable = || (0..x.len()).filter(|&row| x[row] > NEGLIGIBLE);

@@ -71,7 +71,7 @@ impl<'a> Balance<'a> {
 
     /// Every row must lead to a leak, and no entry of `source` may be negative.
     pub fn occupancy(&mut self, source: &[f64], tolerance: Tolerance) -> Result<Solution> {
-        if source.iter().all(|&supply| supply == 0.0) {
+        if !self.generator.team().any(source.iter().any(|&supply| supply != 0.0)) {
             return Ok(Solution { values: source.to_vec(), relative_error: 0.0, solver: Solver::Elimination });
         }
         self.solve(Some(source), tolerance)
@@ -93,8 +93,11 @@ impl<'a> Balance<'a> {
     fn solve(&mut self, source: Option<&[f64]>, tolerance: Tolerance) -> Result<Solution> {
         /// Some minutes of work.
         const LAST_RESORT: usize = 30_000_000_000;
+        let team = self.generator.team();
         let mut solution = self.attempt(source, None, tolerance)?;
-        if solution.is_none() {
+        if solution.is_none() && team.is_shared() {
+            solution = self.gathered(source, tolerance)?;
+        } else if solution.is_none() {
             let effort = Effort { operations: LAST_RESORT, links: memory::available() / 64 };
             if self.generator.transitions() < effort.links / 4 {
                 self.factors = Factors::new(self.generator, self.shift, effort, self.monitor)?;
@@ -102,12 +105,14 @@ impl<'a> Balance<'a> {
             solution = self.substitute(source);
         }
         match solution {
-            Some(solution) if solution.values.iter().all(|value| value.is_finite()) => Ok(solution),
+            Some(solution) if !team.any(solution.values.iter().any(|value| !value.is_finite())) => Ok(solution),
             Some(_) => Err(Diagnostic::new("a mean time is too large for a number to hold").no_answer()),
             None => {
-                let (rows, required) = (self.generator.rows(), significant(tolerance.required, 2));
+                let (rows, required) = (self.generator.all_rows(), significant(tolerance.required, 2));
+                let obstacle =
+                    if team.is_shared() { "needs the whole chain in one place" } else { "would take too long" };
                 Err(Diagnostic::new(format!("no solver reached a relative error of {required} on these {rows} states"))
-                    .note("the iteration did not converge, and elimination would take too long")
+                    .note(format!("the iteration did not converge, and elimination {obstacle}"))
                     .help("a larger `--epsilon` may be within reach")
                     .no_answer())
             }
@@ -122,12 +127,17 @@ impl<'a> Balance<'a> {
         tolerance: Tolerance,
     ) -> Result<Option<Solution>> {
         if self.factors.is_none() && !self.plan.fills_in {
-            let (rows, transitions) = (self.generator.rows(), self.generator.transitions());
-            let effort = Effort { operations: 4_000_000 + 30 * rows, links: usize::MAX };
-            let is_thin = transitions <= 3 * rows && rows < 1 << 20
-                || transitions <= 2 * rows && 400 * rows < memory::available();
+            let (rows, transitions) = (self.generator.all_rows(), self.generator.transitions());
+            let (effort, team) =
+                (Effort { operations: 4_000_000 + 30 * rows, links: usize::MAX }, self.generator.team());
+            let is_thin =
+                transitions <= 3 * rows && rows < 1 << 20 || transitions <= 2 * rows && 400 * rows < team.memory();
             if transitions < 50_000 || is_thin {
-                self.factors = Factors::new(self.generator, self.shift, effort, self.monitor)?;
+                if !team.is_shared() {
+                    self.factors = Factors::new(self.generator, self.shift, effort, self.monitor)?;
+                } else if let Some(solution) = self.gathered(source, tolerance)? {
+                    return Ok(Some(solution));
+                }
             }
             self.plan.fills_in = self.factors.is_none();
         }
@@ -135,6 +145,19 @@ impl<'a> Balance<'a> {
             Some(solution) => Ok(Some(solution)),
             None => Iteration::new(self, source, guess).solve(&mut self.plan.grouping, tolerance),
         }
+    }
+
+    /// Every member of a team solves the whole chain, if it can hold that.
+    fn gathered(&self, source: Option<&[f64]>, tolerance: Tolerance) -> Result<Option<Solution>> {
+        let (Some(whole), team) = (self.generator.gathered()?, self.generator.team()) else { return Ok(None) };
+        let source = source.map(|source| team.concat(source.to_vec()));
+        let solution =
+            team.agree(Balance::new(&whole, self.shift, self.monitor).solve(source.as_deref(), tolerance))?;
+        Ok(Some(Solution {
+            values: self.generator.own_part(&solution.values),
+            relative_error: team.max(solution.relative_error),
+            ..solution
+        }))
     }
 
     fn substitute(&self, source: Option<&[f64]>) -> Option<Solution> {

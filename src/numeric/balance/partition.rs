@@ -1,16 +1,27 @@
 //! Groups of rows that keep their proportions while the iteration corrects the mass of each group as a whole.
 
+use std::ops::Range;
+
 use petgraph::unionfind::UnionFind;
 use rayon::prelude::*;
 
-use crate::numeric::{
-    Generator, Sparse,
-    vector::{CHUNK, counting_sort},
+use crate::{
+    numeric::{
+        Generator, Sparse,
+        vector::{CHUNK, counting_sort},
+    },
+    team::Team,
 };
 
+/// No group spans two members of a team.
 pub struct Partition {
+    /// For each row, the borrowed ones included.
     pub group_of: Vec<u32>,
+    /// Those of the whole team.
     pub groups: usize,
+    own_rows: usize,
+    own_groups: Range<usize>,
+    team: Team,
 }
 
 /// The flows into each row of some chain.
@@ -18,10 +29,12 @@ trait Flows: Sync {
     fn for_each(&self, row: usize, visit: impl FnMut(usize, f64));
 }
 
+/// Only from the rows that the masses are given for.
 impl Flows for (&Generator, &[f64]) {
     #[inline]
     fn for_each(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        self.0.for_each_inflow(row, |from, rate| visit(from, self.1[from] * rate));
+        self.0
+            .for_each_inflow(row, |from, rate| self.1.get(from).into_iter().for_each(|mass| visit(from, mass * rate)));
     }
 }
 
@@ -41,7 +54,7 @@ impl Partition {
         let traffic = |row: usize| x[row] * generator.out_rates()[row];
         let uphill = |row: usize| {
             let (least, mut best) = (NOTICEABLE * traffic(row), (traffic(row), row));
-            generator.for_each_inflow(row, |from, rate| {
+            generator.for_each_own_inflow(row, |from, rate| {
                 if x[from] * rate >= least && (traffic(from), from) > best {
                     best = (traffic(from), from);
                 }
@@ -51,7 +64,7 @@ impl Partition {
         let uphill: Vec<u32> = (0..generator.rows()).into_par_iter().with_min_len(CHUNK).map(uphill).collect();
         let mut sets = UnionFind::new(uphill.len());
         uphill.iter().zip(0..).for_each(|(&above, row)| _ = sets.union(above, row));
-        Self::numbered(sets.into_labeling())
+        Self::numbered(sets.into_labeling()).among_all(generator)
     }
 
     /// Small, well-connected groups, made by pairing rows along their largest flows, and then the pairs.
@@ -69,7 +82,25 @@ impl Partition {
             whole.group_of.iter_mut().for_each(|group| *group = pairs.group_of[*group as usize]);
             whole.groups = pairs.groups;
         }
-        whole
+        whole.among_all(generator)
+    }
+
+    /// Numbers the groups across the team.
+    fn among_all(mut self, generator: &Generator) -> Self {
+        let (team, own_groups) = (generator.team().clone(), generator.team().place(self.groups));
+        self.group_of.iter_mut().for_each(|group| *group += own_groups.start as u32);
+        Self {
+            group_of: generator.with_borrowed(self.group_of),
+            groups: team.count(self.groups),
+            own_groups,
+            team,
+            ..self
+        }
+    }
+
+    /// From a value for each group that is right for the own ones, to one that is right for all.
+    pub fn joined<T: crate::team::Plain>(&self, values: Vec<T>) -> Vec<T> {
+        if self.team.is_shared() { self.team.concat(values[self.own_groups.clone()].to_vec()) } else { values }
     }
 
     /// A row pairs only with one that brings it a fair share of its traffic, so that sweeps can level the two.
@@ -106,13 +137,13 @@ impl Partition {
             }
             *leader = numbers[*leader as usize];
         }
-        Self { group_of: leaders, groups }
+        Self { own_rows: leaders.len(), group_of: leaders, groups, own_groups: 0..groups, team: Team::ALONE }
     }
 
     pub fn totals(&self, values: &[f64]) -> Vec<f64> {
         let mut totals = vec![0.0; self.groups];
-        self.group_of.iter().zip(values).for_each(|(&group, value)| totals[group as usize] += value);
-        totals
+        self.group_of[..self.own_rows].iter().zip(values).for_each(|(&group, value)| totals[group as usize] += value);
+        self.joined(totals)
     }
 
     /// The flows between groups, by the group that they leave.
@@ -122,11 +153,11 @@ impl Partition {
 
     /// The flows between groups, by the group that they enter.
     fn contract(&self, flows: &impl Flows) -> Sparse {
-        let rows = || self.group_of.iter().zip(0_u32..).map(|(&group, row)| (group as usize, row));
+        let rows = || self.group_of[..self.own_rows].iter().zip(0_u32..).map(|(&group, row)| (group as usize, row));
         let (firsts, members) = counting_sort(self.groups, rows);
-        let groups_per_task = (self.groups * CHUNK / members.len()).max(1);
+        let groups_per_task = (self.groups * CHUNK / members.len().max(1)).max(1);
         let inflows = |sums: &mut Vec<f64>, first: usize| {
-            let (mut ends, mut sources, mut totals) = (Vec::new(), Vec::<u32>::new(), Vec::new());
+            let (mut lengths, mut sources, mut totals) = (Vec::new(), Vec::<u32>::new(), Vec::new());
             for group in first..self.groups.min(first + groups_per_task) {
                 let start = sources.len();
                 for &row in &members[firsts[group] as usize..firsts[group + 1] as usize] {
@@ -144,18 +175,26 @@ impl Partition {
                 }
                 sources[start..].sort_unstable();
                 totals.extend(sources[start..].iter().map(|&source| std::mem::take(&mut sums[source as usize])));
-                ends.push(sources.len());
+                lengths.push(sources.len() - start);
             }
-            (ends, sources, totals)
+            (lengths, sources, totals)
         };
         let tasks = (0..self.groups).into_par_iter().step_by(groups_per_task);
         let parts: Vec<_> = tasks.map_init(|| vec![0.0; self.groups], inflows).collect();
-        let (mut starts, mut sources, mut totals) = (vec![0], Vec::new(), Vec::new());
-        for (ends, own_sources, own_totals) in parts {
-            starts.extend(ends.into_iter().map(|end| sources.len() + end));
+        let (mut lengths, mut sources, mut totals) = (Vec::new(), Vec::new(), Vec::new());
+        for (own_lengths, own_sources, own_totals) in parts {
+            lengths.extend(own_lengths);
             sources.extend(own_sources);
             totals.extend(own_totals);
         }
-        Sparse::new((self.groups, self.groups), starts, sources, totals)
+        let starts = [0]
+            .into_iter()
+            .chain(self.joined(lengths))
+            .scan(0, |end, length| {
+                *end += length;
+                Some(*end)
+            })
+            .collect();
+        Sparse::new((self.groups, self.groups), starts, self.team.concat(sources), self.team.concat(totals))
     }
 }

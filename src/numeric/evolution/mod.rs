@@ -56,6 +56,8 @@ enum Stiff<'a> {
     Untried,
     Squaring(Box<Squaring<'a>>),
     Krylov(Box<Krylov<'a>>),
+    /// The stiff methods need the whole chain, so each member of a team follows all of it.
+    Gathered(Box<Tracker>),
     Failed,
 }
 
@@ -83,6 +85,10 @@ impl<'a> Evolution<'a> {
 
     pub fn distributions(&mut self, times: &[f64]) -> Result<Vec<Vec<f64>>> {
         let found: Vec<_> = times.iter().map(|&time| Ok(self.find(time, &|_| true)?.1)).collect::<Result<_>>()?;
+        if let Stiff::Gathered(tracker) = &mut self.stiff {
+            let whole = self.problem.generator.team().agree(tracker.with(|whole| whole.distributions(times)))?;
+            return Ok(whole.iter().map(|x| self.problem.generator.own_part(x)).collect());
+        }
         let open: Vec<f64> =
             times.iter().zip(&found).filter(|(_, found)| found.is_none()).map(|(time, _)| *time).collect();
         let mut uniformised = self.uniform.distributions(&open, self.monitor)?.into_iter();
@@ -91,7 +97,7 @@ impl<'a> Evolution<'a> {
 
     /// The stiff methods give the distribution too.
     fn find(&mut self, time: f64, is_sharp: &dyn Fn(&Reading) -> bool) -> Result<(Reading, Option<Vec<f64>>)> {
-        let (ticks, rows) = (self.rate() * time, self.problem.generator.rows());
+        let (ticks, rows) = (self.rate() * time, self.problem.generator.all_rows());
         if !ticks.is_finite() {
             return Err(self.out_of_reach(time));
         }
@@ -102,7 +108,11 @@ impl<'a> Evolution<'a> {
         if let Some(reading) = self.uniformise(time, is_sharp, stiff_cost)? {
             return Ok((reading, None));
         }
-        if let Some((reading, x)) = self.leap(time, is_sharp)? {
+        if self.problem.generator.team().is_shared() {
+            if let Some(reading) = self.gathered(time, is_sharp)? {
+                return Ok((reading, None));
+            }
+        } else if let Some((reading, x)) = self.leap(time, is_sharp)? {
             return Ok((reading, Some(x)));
         }
         self.stiff = Stiff::Failed;
@@ -140,6 +150,23 @@ impl<'a> Evolution<'a> {
         }
     }
 
+    /// `None` if the chain is too large to gather.
+    fn gathered(&mut self, time: f64, is_sharp: &dyn Fn(&Reading) -> bool) -> Result<Option<Reading>> {
+        if let Stiff::Untried = self.stiff {
+            let Some(whole) = self.problem.gathered()? else {
+                self.monitor.warn(Diagnostic::new(
+                    "this chain is stiff, but too large to gather on one rank for a stiff method",
+                ))?;
+                return Ok(None);
+            };
+            self.stiff = Stiff::Gathered(Box::new(Tracker::new(whole, self.tolerance, self.monitor.clone())));
+        }
+        let Stiff::Gathered(tracker) = &mut self.stiff else { return Ok(None) };
+        let reading = self.problem.generator.team().agree(tracker.sharpened(time, is_sharp))?;
+        self.integrator = tracker.with(|whole| whole.integrator);
+        Ok(Some(reading))
+    }
+
     /// By a method whose cost does not grow with the number of ticks.
     fn leap(&mut self, time: f64, is_sharp: &dyn Fn(&Reading) -> bool) -> Result<Option<(Reading, Vec<f64>)>> {
         if let Stiff::Untried = self.stiff {
@@ -155,7 +182,7 @@ impl<'a> Evolution<'a> {
             };
         }
         let (found, integrator) = match &mut self.stiff {
-            Stiff::Untried | Stiff::Failed => return Ok(None),
+            Stiff::Untried | Stiff::Failed | Stiff::Gathered(_) => return Ok(None),
             Stiff::Squaring(squaring) => (Some(squaring.at(time)), Integrator::Squaring),
             Stiff::Krylov(krylov) => {
                 let alternative = self.uniform.rate * time * self.uniform.hop_cost / self.problem.generator.cost();

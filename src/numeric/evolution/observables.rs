@@ -7,7 +7,10 @@ use hashbrown::DefaultHashBuilder;
 use indexmap::IndexSet;
 use rayon::prelude::*;
 
-use crate::numeric::vector::{dot, each};
+use crate::{
+    numeric::vector::{dot, each},
+    team::Team,
+};
 
 /// A group is split before it has more classes than this, so that their masses stay in cache.
 const CLASSES: usize = 2048;
@@ -18,6 +21,8 @@ pub struct Observables {
     groups: Vec<Group>,
     /// The largest magnitude of each.
     pub scales: Vec<f64>,
+    team: Team,
+    cost: f64,
 }
 
 struct Group {
@@ -28,9 +33,13 @@ struct Group {
 }
 
 impl Observables {
+    pub fn new(team: &Team) -> Self {
+        Self { team: team.clone(), ..Self::default() }
+    }
+
     /// Adds one, given by its value on each row.
     pub fn push(&mut self, values: &[f64]) {
-        self.scales.push(values.iter().fold(0.0, |largest, value| value.abs().max(largest)));
+        self.scales.push(self.team.max(values.iter().fold(0.0, |largest, value| value.abs().max(largest))));
         if let Some(group) = self.groups.last_mut()
             && group.columns.len() < COLUMNS
             && let Some(refined) = group.refined(values, CLASSES.max(group.classes))
@@ -40,6 +49,8 @@ impl Observables {
             let whole = Group { class_of: vec![0; values.len()], classes: 1, columns: Vec::new() };
             self.groups.extend(whole.refined(values, usize::MAX));
         }
+        let costs = self.groups.iter().map(|it| 100 + it.class_of.len() + it.classes * it.columns.len() / 2);
+        self.cost = self.team.count(costs.sum()) as f64;
     }
 
     pub fn len(&self) -> usize {
@@ -48,7 +59,7 @@ impl Observables {
 
     /// In the units of [`Generator::cost`](crate::numeric::Generator::cost).
     pub fn cost(&self) -> f64 {
-        self.groups.iter().map(|it| 100 + it.class_of.len() + it.classes * it.columns.len() / 2).sum::<usize>() as f64
+        self.cost
     }
 
     pub fn expectations(&self, x: &[f64]) -> impl Iterator<Item = f64> + use<> {
@@ -57,7 +68,9 @@ impl Observables {
             group.class_of.iter().zip(x).for_each(|(&class, mass)| masses[class as usize] += mass);
             Vec::from_iter(group.columns.iter().map(|values| dot(values, &masses)))
         });
-        expectations.into_iter().flatten()
+        let mut expectations = expectations.concat();
+        self.team.add(&mut expectations);
+        expectations.into_iter()
     }
 
     pub fn values_on(&self, row: usize) -> impl Iterator<Item = f64> {

@@ -1,7 +1,10 @@
 //! What is to be followed through time, and what is read off it.
 
 use super::Observables;
-use crate::numeric::{Estimate, Generator, Solution};
+use crate::{
+    numeric::{Estimate, Generator, Solution},
+    source::Result,
+};
 
 pub struct Problem {
     pub generator: Generator,
@@ -53,8 +56,21 @@ impl Reading {
 impl Problem {
     /// A little above the fastest rate, so that every row keeps some mass and no chain is periodic.
     pub fn uniform_rate(&self) -> f64 {
-        let fastest = self.generator.out_rates().iter().fold(0.0, |fastest, rate| rate.max(fastest));
+        let fastest =
+            self.generator.team().max(self.generator.out_rates().iter().fold(0.0, |fastest, rate| rate.max(fastest)));
         if fastest > 0.0 { 1.02 * fastest } else { 1.0 }
+    }
+
+    /// The whole of a problem that a team shares. `None` if it is too large for one member.
+    pub(super) fn gathered(&self) -> Result<Option<Self>> {
+        let (Some(generator), team) = (self.generator.gathered()?, self.generator.team()) else { return Ok(None) };
+        let (mut observables, mut columns) = (Observables::default(), vec![Vec::new(); self.observables.len()]);
+        for row in 0..self.generator.rows() {
+            columns.iter_mut().zip(self.observables.values_on(row)).for_each(|(column, value)| column.push(value));
+        }
+        columns.into_iter().for_each(|column| observables.push(&team.concat(column)));
+        let limit = self.limit.as_ref().map(|limit| Solution { values: team.concat(limit.values.clone()), ..*limit });
+        Ok(Some(Self { generator, initial: team.concat(self.initial.clone()), observables, limit }))
     }
 
     pub(super) fn channels(&self) -> usize {

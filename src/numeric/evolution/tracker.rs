@@ -23,6 +23,10 @@ impl Tracker {
     }
 
     pub fn sharpened(&mut self, time: f64, is_sharp: &dyn Fn(&Reading) -> bool) -> Result<Reading> {
-        self.0.with_dependent_mut(|_, evolution| evolution.sharpened(time, is_sharp))
+        self.with(|evolution| evolution.sharpened(time, is_sharp))
+    }
+
+    pub(super) fn with<T>(&mut self, work: impl FnOnce(&mut Evolution<'_>) -> T) -> T {
+        self.0.with_dependent_mut(|_, evolution| work(evolution))
     }
 }

@@ -53,6 +53,7 @@ impl<'a> Uniformisation<'a> {
         let mut scales = vec![0.0; 1 + generator.sinks()];
         scales[0] = 1.0;
         generator.for_each_exit(|row, sink, _| scales[1 + sink] = generator.out_rates()[row].max(scales[1 + sink]));
+        generator.team().combine(&mut scales, f64::max);
         scales.extend(&problem.observables.scales);
         let (records, sums) = (problem.channels_of(&problem.initial), vec![0.0; scales.len()]);
         let (previous, hop_cost) = (x.clone(), generator.cost());
@@ -114,8 +115,10 @@ impl<'a> Uniformisation<'a> {
     }
 
     fn foresee(&self) -> Tail {
+        let team = self.problem.generator.team();
         if let Some(limit) = &self.problem.limit {
-            let distance = vector::sum_pairs(self.x.values(), &limit.values, |now, limit| (now - limit).abs());
+            let distance =
+                team.sum(vector::sum_pairs(self.x.values(), &limit.values, |now, limit| (now - limit).abs()));
             if distance < 1e-3 {
                 let distance = distance + 2.0 * limit.relative_error;
                 return Tail::Settled { distance, limit: self.problem.channels_of(&limit.values) };
@@ -127,10 +130,11 @@ impl<'a> Uniformisation<'a> {
             let share = (old - new) / old;
             (least, most) = (least.min(share - 4.0 * f64::EPSILON), most.max(share + 4.0 * f64::EPSILON));
             if least <= 0.0 || most > 0.01 {
-                return Tail::Open;
+                break;
             }
         }
-        if least <= most { Tail::Geometric { least, most } } else { Tail::Open }
+        let (least, most) = (-team.max(-least), team.max(most));
+        if 0.0 < least && least <= most && most <= 0.01 { Tail::Geometric { least, most } } else { Tail::Open }
     }
 
     /// Its errors are those of truncation alone.

@@ -68,13 +68,12 @@ fn by_residues(problem: &Problem, components: &[Vec<usize>]) -> Option<Vec<Expon
                 let rounding =
                     8.0 * f64::EPSILON * (size + radius) * largest[row] * radius.powi(power as i32) / factorial;
                 let term = match power as usize == order {
-                    false => Term { error: rounding, ..Term::new(residue[row] / factorial, power, pole) },
+                    false => Term::new(residue[row] / factorial, power, pole).uncertain(rounding),
                     true if pole == Complex::ZERO => continue,
-                    true => Term { error: residue[row].norm() / factorial + rounding, ..Term::new(0.0, power, pole) },
+                    true => Term::new(0.0, power, pole).uncertain(2.0 * residue[row].norm() / factorial + rounding),
                 };
                 match pole.im > 0.0 {
-                    true => terms
-                        .extend([term, Term { coefficient: term.coefficient.conj(), exponent: pole.conj(), ..term }]),
+                    true => terms.extend([term, term.conjugate()]),
                     false => terms.push(Term { coefficient: term.coefficient.re.into(), ..term }),
                 }
             }

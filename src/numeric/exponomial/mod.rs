@@ -1,6 +1,7 @@
 //! Exponential polynomials: sums of terms `a tᵏ e^(bt)`, with complex `a` and `b`.
 //!
-//! Each coefficient carries a running bound on its rounding, so that cancellation shows.
+//! Each coefficient carries a sample of its rounding error, as in Vignes's stochastic arithmetic, so that cancellation
+//! shows. A bound would grow by a factor at each convolution, where the true errors mostly cancel.
 
 mod chain;
 
@@ -11,7 +12,9 @@ use super::Estimate;
 
 /// Exponents that differ by a smaller share differ only by rounding.
 const SAME: f64 = 1e-12;
-const ROUNDING: f64 = 2.0 * f64::EPSILON;
+const ROUNDING: f64 = f64::EPSILON;
+/// An error is taken to be so many times its sample.
+const CAUTION: f64 = 16.0;
 pub const MOST_TERMS: usize = 20_000;
 const MOST_PRODUCTS: usize = 1_000_000;
 
@@ -20,29 +23,54 @@ pub struct Term {
     pub coefficient: Complex,
     pub power: u32,
     pub exponent: Complex,
-    pub error: f64,
+    noise: Complex,
 }
 
 /// Its terms are distinct, and a real function's complex ones come in conjugate pairs.
 #[derive(Clone, Debug, Default)]
 pub struct Exponomial(Vec<Term>);
 
+/// A direction in the plane that the bits of a number pick. Its two parts make two samples of a real error.
+fn direction(seed: f64) -> Complex {
+    let bits = seed.to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32).wrapping_mul(0xd6e8_feb8_6659_fd93);
+    let [re, im] = [bits >> 56, bits >> 48].map(|byte| (f64::from(byte as u8) - 127.5) / 64.0);
+    Complex::new(re, im)
+}
+
+fn rounding(value: Complex) -> Complex {
+    direction(value.re + 0.7 * value.im) * (0.5 * ROUNDING * value.l1_norm())
+}
+
 impl Term {
     pub fn new(coefficient: impl Into<Complex>, power: u32, exponent: impl Into<Complex>) -> Self {
         let coefficient = coefficient.into();
-        Self { coefficient, power, exponent: exponent.into(), error: ROUNDING * coefficient.norm() }
+        Self { coefficient, power, exponent: exponent.into(), noise: rounding(coefficient) }
     }
 
-    fn scaled(self, factor: impl Into<Complex>) -> Self {
+    /// With an error of about this size.
+    fn uncertain(self, error: f64) -> Self {
+        Self { noise: self.noise + direction(error) * (error / CAUTION), ..self }
+    }
+
+    /// An estimate of the error of the coefficient.
+    pub fn error(&self) -> f64 {
+        CAUTION * self.noise.l1_norm() + ROUNDING * self.coefficient.l1_norm()
+    }
+
+    pub fn conjugate(self) -> Self {
+        Self { coefficient: self.coefficient.conj(), exponent: self.exponent.conj(), noise: self.noise.conj(), ..self }
+    }
+
+    pub fn scaled(self, factor: impl Into<Complex>) -> Self {
         let factor = factor.into();
-        let error = (self.error + ROUNDING * self.coefficient.norm()) * factor.norm();
-        Self { coefficient: self.coefficient * factor, error, ..self }
+        let coefficient = self.coefficient * factor;
+        Self { coefficient, noise: self.noise * factor + rounding(coefficient), ..self }
     }
 
     fn times(self, other: Self) -> Self {
         let product = self.scaled(other.coefficient);
-        let error = product.error + other.error * (self.coefficient.norm() + self.error);
-        Self { power: self.power + other.power, exponent: self.exponent + other.exponent, error, ..product }
+        let noise = product.noise + other.noise * (self.coefficient + self.noise);
+        Self { power: self.power + other.power, exponent: self.exponent + other.exponent, noise, ..product }
     }
 
     pub fn is_constant(&self) -> bool {
@@ -63,7 +91,7 @@ impl FromIterator<Term> for Exponomial {
     /// The terms come out by falling exponents.
     fn from_iter<I: IntoIterator<Item = Term>>(terms: I) -> Self {
         let mut terms: Vec<Term> =
-            terms.into_iter().filter(|it| it.coefficient != Complex::ZERO || it.error != 0.0).collect();
+            terms.into_iter().filter(|it| it.coefficient != Complex::ZERO || it.noise != Complex::ZERO).collect();
         let is_same = |a: f64, b: f64, size: Complex| (a - b).abs() <= SAME * size.l1_norm();
         terms.sort_by(|a, b| b.exponent.re.total_cmp(&a.exponent.re));
         for level in terms.chunk_by_mut(|a, b| is_same(a.exponent.re, b.exponent.re, a.exponent)) {
@@ -79,7 +107,7 @@ impl FromIterator<Term> for Exponomial {
             let is_like = (next.power, next.exponent) == (kept.power, kept.exponent);
             if is_like {
                 kept.coefficient += next.coefficient;
-                kept.error += next.error + ROUNDING * kept.coefficient.norm();
+                kept.noise += next.noise + rounding(next.coefficient) + rounding(kept.coefficient);
             }
             is_like
         });
@@ -119,7 +147,7 @@ impl Exponomial {
         let pairs = self.0.iter().flat_map(|&a| other.0.iter().map(move |&b| (a, b)));
         let result = (work(self) * work(other) <= MOST_PRODUCTS)
             .then(|| Self::from_iter(pairs.flat_map(|(a, b)| combine(a, b))));
-        result.filter(|result| result.0.len() <= MOST_TERMS && result.0.iter().all(|term| term.error.is_finite()))
+        result.filter(|result| result.0.len() <= MOST_TERMS && result.0.iter().all(|term| term.error().is_finite()))
     }
 
     pub fn times(&self, other: &Self) -> Option<Self> {
@@ -168,7 +196,7 @@ impl Exponomial {
                 (term.coefficient * Complex::cis(logarithm.im)).re
             };
             let rounding = ROUNDING * term.coefficient.l1_norm() * (1.0 + logarithm.l1_norm().min(1e3));
-            Estimate::new(turned * size, (term.error + rounding) * size)
+            Estimate::new(turned * size, (term.error() + rounding) * size)
         };
         self.0.iter().map(value).sum()
     }

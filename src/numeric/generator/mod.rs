@@ -5,13 +5,19 @@
 
 mod assemble;
 mod kernel;
+mod shared;
 
 use rayon::prelude::*;
 
+pub use assemble::Collector;
 pub use kernel::Relaxation;
 use kernel::{Kernel, LANES, Segment, Swept};
 
-use super::{Sparse, vector::each};
+use super::{
+    Sparse,
+    vector::{self, each},
+};
+use crate::team::{Halo, Team};
 
 /// Rows that one task takes on. Fixed, so that no result depends on the number of threads.
 const SEGMENT: usize = 1 << 14;
@@ -19,11 +25,13 @@ const SEGMENT: usize = 1 << 14;
 /// Where a transition leads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
+    /// Past the own rows come those of other members of the team.
     Row(usize),
     /// Out of the chain.
     Sink(usize),
 }
 
+/// In a team, each member has some of the rows, and borrows the masses of the others that flow into those.
 pub struct Generator {
     rows: usize,
     sinks: usize,
@@ -31,9 +39,14 @@ pub struct Generator {
     out: Vec<f64>,
     segments: Vec<Segment>,
     kernel: Kernel,
+    halo: Halo,
+    /// Of the whole team.
+    all_rows: usize,
+    transitions: usize,
+    cost: f64,
 }
 
-/// A vector of masses, padded to whole blocks.
+/// A vector of masses, padded to whole blocks, and then those that are borrowed.
 #[derive(Clone)]
 pub struct Spread {
     values: Vec<f64>,
@@ -64,18 +77,38 @@ impl Generator {
         &self.out[..self.rows]
     }
 
+    pub fn team(&self) -> &Team {
+        &self.halo.team
+    }
+
+    pub fn all_rows(&self) -> usize {
+        self.all_rows
+    }
+
     pub fn transitions(&self) -> usize {
-        self.segments.iter().map(|segment| segment.transitions).sum()
+        self.transitions
     }
 
     /// Roughly the nanoseconds that one product takes. Only ratios of such costs matter.
     pub fn cost(&self) -> f64 {
-        self.segments.iter().map(Segment::cost).sum()
+        self.cost
     }
 
-    pub fn spread(&self, mut values: Vec<f64>) -> Spread {
-        values.resize(self.out.len(), 0.0);
-        let mut spread = Spread { values, totals: vec![0.0; self.segments.len() * (1 + self.sinks)] };
+    /// Of a value for each row, over the whole team.
+    pub fn sum(&self, values: &[f64]) -> f64 {
+        self.team().sum(vector::sum(values))
+    }
+
+    /// Extends a value for each row by those of the rows that are borrowed.
+    pub fn with_borrowed<T: crate::team::Plain + Default>(&self, mut values: Vec<T>) -> Vec<T> {
+        values.resize(self.out.len() + self.halo.borrowed.iter().map(Vec::len).sum::<usize>(), T::default());
+        self.halo.pull(&mut values);
+        values
+    }
+
+    pub fn spread(&self, values: Vec<f64>) -> Spread {
+        let mut spread =
+            Spread { values: self.with_borrowed(values), totals: vec![0.0; self.segments.len() * (1 + self.sinks)] };
         self.update(&mut spread, |_| {});
         spread
     }
@@ -88,14 +121,18 @@ impl Generator {
     }
 
     /// The whole mass, and then the flow into each sink.
-    pub fn totals<'a>(&self, spread: &'a Spread) -> impl Iterator<Item = f64> + 'a {
+    pub fn totals(&self, spread: &Spread) -> std::vec::IntoIter<f64> {
         let width = 1 + self.sinks;
-        (0..width).map(move |column| spread.totals.iter().skip(column).step_by(width).fold(0.0, |sum, it| sum + it))
+        let total = |column| spread.totals.iter().skip(column).step_by(width).fold(0.0, |sum, it| sum + it);
+        let mut totals = Vec::from_iter((0..width).map(total));
+        self.team().add(&mut totals);
+        totals.into_iter()
     }
 
     /// One hop of the chain uniformised at `rate`. Segments that no mass can reach are skipped. Returns the cost.
     pub fn hop(&self, rate: f64, from: &Spread, to: &mut Spread) -> f64 {
-        let is_fed = |segment: &Segment| segment.feeders.iter().any(|it| from.totals[it * (1 + self.sinks)] != 0.0);
+        let is_fed =
+            |segment: &Segment| segment.feeders.iter().any(|it| from.totals.get(it * (1 + self.sinks)) != Some(&0.0));
         self.write(to, |segment, own, old_mass| {
             if is_fed(segment) {
                 self.kernel.hop(segment, &self.out, rate, &from.values, own);
@@ -106,7 +143,11 @@ impl Generator {
             }
             true
         });
-        self.segments.iter().filter(|segment| is_fed(segment)).map(Segment::cost).sum()
+        if self.team().is_shared() {
+            self.cost
+        } else {
+            self.segments.iter().filter(|segment| is_fed(segment)).map(Segment::cost).sum()
+        }
     }
 
     /// One Gauss-Seidel sweep, which balances each row's outflow with its inflow.
@@ -120,7 +161,7 @@ impl Generator {
             turns.reverse();
         }
         for (segments, totals) in turns {
-            let (earlier, rest) = to.values.split_at_mut(segments[0].first);
+            let (earlier, rest) = to.values[..self.out.len()].split_at_mut(segments[0].first);
             let (turn, later) = rest.split_at_mut(rest.len().min(together * SEGMENT));
             let (first, values) = if how.backward { (self.out.len() - later.len(), &*later) } else { (0, &*earlier) };
             let parts = turn.par_chunks_mut(SEGMENT).zip(totals.par_chunks_mut(width)).zip(segments);
@@ -130,13 +171,14 @@ impl Generator {
                 self.kernel.total(segment, own, totals);
             });
         }
+        self.halo.pull(&mut to.values);
     }
 
     /// The share of the probability of a jump that leads to a later row, over a sample of the rows.
     pub fn forwardness(&self) -> f64 {
         let (mut forward, mut all) = (0.0, f64::MIN_POSITIVE);
         for row in (0..self.rows).step_by((self.rows >> 12) | 1) {
-            self.for_each_inflow(row, |from, rate| {
+            self.for_each_own_inflow(row, |from, rate| {
                 all += rate / self.out[from];
                 forward += if from < row { rate / self.out[from] } else { 0.0 };
             });
@@ -151,11 +193,24 @@ impl Generator {
                 self.kernel.total(segment, own, totals);
             }
         };
+        let own = &mut spread.values[..self.out.len()];
         if let [only] = &self.segments[..] {
-            return write(only, &mut spread.values, &mut spread.totals);
+            write(only, own, &mut spread.totals);
+        } else {
+            let parts = own.par_chunks_mut(SEGMENT).zip(spread.totals.par_chunks_mut(1 + self.sinks));
+            each(parts.zip(&self.segments), |((own, totals), segment)| write(segment, own, totals));
         }
-        let parts = spread.values.par_chunks_mut(SEGMENT).zip(spread.totals.par_chunks_mut(1 + self.sinks));
-        each(parts.zip(&self.segments), |((own, totals), segment)| write(segment, own, totals));
+        self.halo.pull(&mut spread.values);
+    }
+
+    /// Like the next, but leaves out the rows that are borrowed.
+    #[inline]
+    pub fn for_each_own_inflow(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        self.for_each_inflow(row, |from, rate| {
+            if from < self.rows {
+                visit(from, rate);
+            }
+        });
     }
 
     /// Visits the source and the rate of each transition into `row`. A source may come more than once.

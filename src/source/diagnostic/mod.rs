@@ -1,5 +1,7 @@
 //! The one type for errors and warnings.
 
+mod wire;
+
 use std::fmt;
 
 use annotate_snippets::{Level, Renderer, Snippet};
@@ -10,7 +12,7 @@ use super::Span;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why there is no answer.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Error {
     /// The model or the question is wrong.
@@ -58,7 +60,8 @@ impl From<Diagnostic> for Error {
 }
 
 /// An error or a warning. It displays with its file, line, column and source line.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+#[serde(from = "wire::Wire", into = "wire::Wire")]
 pub struct Diagnostic(Box<Details>);
 
 #[derive(Clone, Debug)]

@@ -1,0 +1,43 @@
+//! The public face of a team.
+
+use super::Team;
+
+/// The processes of an MPI job. Without the `mpi` feature, or without a launcher, it is this process alone.
+///
+/// All of them must ask the same questions in the same order, and all get the same reports.
+pub struct Cluster {
+    pub(crate) team: Team,
+    #[cfg(feature = "mpi")]
+    _session: Option<super::mpi::Session>,
+}
+
+impl Cluster {
+    /// Starts MPI, which a process can do only once. Dropping the cluster ends it.
+    pub fn join() -> Self {
+        #[cfg(feature = "mpi")]
+        let (session, team) = super::mpi::join().unzip();
+        #[cfg(not(feature = "mpi"))]
+        let team = None;
+        Self {
+            team: team.unwrap_or(Team::ALONE),
+            #[cfg(feature = "mpi")]
+            _session: session,
+        }
+    }
+
+    /// Whether this is the one process that should print and write.
+    pub fn is_leader(&self) -> bool {
+        self.team.rank() == 0
+    }
+
+    /// Each process's value, in the order of the ranks. With it they can agree to stop, so that none waits in vain.
+    pub fn share(&self, own: Option<String>) -> Vec<Option<String>> {
+        self.team.share(own)
+    }
+}
+
+impl std::fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.team.fmt(f)
+    }
+}

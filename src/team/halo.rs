@@ -1,0 +1,48 @@
+//! The entries of a vector that stand for entries of other members, and how they are kept in step.
+
+use super::{Plain, Team};
+
+#[derive(Clone, Default)]
+pub struct Halo {
+    pub team: Team,
+    /// For each member, the entries here that it has stand-ins for.
+    pub lent: Vec<Vec<u32>>,
+    /// For each member, the stand-ins here for its entries, in the same order as its own list.
+    pub borrowed: Vec<Vec<u32>>,
+}
+
+impl Halo {
+    fn transfer<T: Plain>(
+        &self,
+        values: &mut [T],
+        [from, to]: [&[Vec<u32>]; 2],
+        mut receive: impl FnMut(u32, &mut T, T),
+    ) {
+        if self.team.is_shared() {
+            let outgoing: Vec<Vec<T>> =
+                from.iter().map(|entries| entries.iter().map(|&entry| values[entry as usize]).collect()).collect();
+            for (entries, incoming) in to.iter().zip(self.team.exchange(&outgoing)) {
+                entries
+                    .iter()
+                    .zip(incoming)
+                    .for_each(|(&entry, value)| receive(entry, &mut values[entry as usize], value));
+            }
+        }
+    }
+
+    /// Gives each stand-in the value of its entry.
+    pub fn pull<T: Plain>(&self, values: &mut [T]) {
+        self.transfer(values, [&self.lent, &self.borrowed], |_, stand_in, value| *stand_in = value);
+    }
+
+    /// Shows each entry, with its number, the values of its stand-ins.
+    pub fn push<T: Plain>(&self, values: &mut [T], receive: impl FnMut(u32, &mut T, T)) {
+        self.transfer(values, [&self.borrowed, &self.lent], receive);
+    }
+
+    /// Moves the amounts in the stand-ins to their entries.
+    pub fn settle(&self, amounts: &mut [f64]) {
+        self.push(amounts, |_, own, amount| *own += amount);
+        self.borrowed.iter().flatten().for_each(|&stand_in| amounts[stand_in as usize] = 0.0);
+    }
+}

@@ -1,0 +1,40 @@
+//! A team of threads, with which tests run the shared algorithms without MPI.
+
+use std::sync::{Arc, Mutex, mpsc};
+
+use super::{Membership, Team, Transport};
+
+struct Channels {
+    to: Vec<mpsc::Sender<Vec<u8>>>,
+    from: Mutex<Vec<mpsc::Receiver<Vec<u8>>>>,
+}
+
+impl Transport for Channels {
+    fn exchange(&self, outgoing: &[&[u8]]) -> Vec<Vec<u8>> {
+        self.to
+            .iter()
+            .zip(outgoing)
+            .for_each(|(channel, message)| channel.send(message.to_vec()).expect("a member has left early"));
+        self.from.lock().unwrap().iter().map(|channel| channel.recv().expect("a member has left early")).collect()
+    }
+}
+
+/// What each member of a team makes of the work. They share out every chain, however small.
+pub fn together<T: Send>(size: usize, work: impl Fn(Team) -> T + Sync) -> Vec<T> {
+    let mut inboxes = Vec::from_iter((0..size).map(|_| Vec::new()));
+    let mut outbox = || {
+        let (to, from): (Vec<_>, Vec<_>) = (0..size).map(|_| mpsc::channel()).unzip();
+        inboxes.iter_mut().zip(from).for_each(|(inbox, channel)| inbox.push(channel));
+        to
+    };
+    let outboxes: Vec<_> = (0..size).map(|_| outbox()).collect();
+    std::thread::scope(|scope| {
+        let members = outboxes.into_iter().zip(inboxes).enumerate().map(|(rank, (to, from))| {
+            let transport = Box::new(Channels { to, from: Mutex::new(from) });
+            let (team, work) =
+                (Team(Some(Arc::new(Membership { transport, rank, size, neighbours: size, least_states: 0 }))), &work);
+            scope.spawn(move || work(team))
+        });
+        Vec::from_iter(members).into_iter().map(|member| member.join().unwrap()).collect()
+    })
+}
