@@ -10,7 +10,7 @@ pub mod ode;
 pub mod panels;
 pub mod roots;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod vector;
 
 pub use balance::{Balance, Solution, Solver};

@@ -1,1 +1,112 @@
+//! The solvers against their plain twins, against one another, and against closed forms.
 
+use proptest::{collection::vec, prelude::*};
+
+use super::{
+    exponomial::{self, Exponomial, Term},
+    panels::Panels,
+    *,
+};
+use crate::{progress::Monitor, testing::seeded};
+
+/// Sources, targets and rates. A target past the last row is a sink.
+pub type Edges = Vec<(usize, usize, f64)>;
+
+/// A ring, so that all rows meet, with further transitions. The rates span so many orders.
+pub fn random_chain(most_rows: usize, orders: f64) -> impl Strategy<Value = (usize, Edges)> {
+    (3..most_rows).prop_flat_map(move |rows| {
+        let rate = || (0.0..orders).prop_map(|order| 10_f64.powf(order));
+        (vec(rate(), rows), vec((0..rows, 0..rows, rate()), 0..3 * rows)).prop_map(move |(ring, others)| {
+            (
+                rows,
+                ring.into_iter().enumerate().map(|(row, rate)| (row, (row + 1) % rows, rate)).chain(others).collect(),
+            )
+        })
+    })
+}
+
+pub fn generator(rows: usize, edges: &Edges) -> Generator {
+    let exit = |to: usize| if to < rows { Exit::Row(to) } else { Exit::Sink(0) };
+    Generator::build(rows, 1, |row, rates| {
+        edges.iter().filter(|it| it.0 == row).for_each(|it| rates.add(exit(it.1), it.2))
+    })
+    .unwrap()
+}
+
+/// From the first row, with a leak from the last.
+pub fn leaking(rows: usize, mut edges: Edges) -> Problem {
+    edges.push((rows - 1, rows, 1.0));
+    let initial = (0..rows).map(|row| f64::from(row == 0)).collect();
+    Problem { generator: generator(rows, &edges), initial, observables: Observables::default(), limit: None }
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn every_kernel_makes_the_plain_hop((rows, edges) in random_chain(70, 2.0), shift in 1..9_usize) {
+        // Transitions of one rate over one distance are what the kernel packs together.
+        let edges: Edges = edges.into_iter().chain((shift..rows).map(|row| (row, row - shift, 2.0))).collect();
+        let (x, rate): (Vec<f64>, _) = ((0..rows).map(|row| 1.0 / (1 + row) as f64).collect(), 1e4);
+        let mut plain = x.clone();
+        for &(from, to, flow) in &edges {
+            plain[from] -= x[from] * flow / rate;
+            plain[to] += x[from] * flow / rate;
+        }
+        let hops = generator(rows, &edges).with_each_kernel(|generator| {
+            let (from, mut to) = (generator.spread(x.clone()), generator.spread(vec![0.0; rows]));
+            generator.hop(rate, &from, &mut to);
+            to.into_values()
+        });
+        prop_assert!(hops.iter().all(|hop| *hop == hops[0]));
+        prop_assert!(plain.iter().zip(&hops[0]).all(|(plain, fast)| (plain - fast).abs() < 1e-14));
+    }
+
+    #[test]
+    fn elimination_balances_every_row_in_relative_terms((rows, edges) in random_chain(40, 14.0)) {
+        let (generator, monitor) = (generator(rows, &edges), Monitor::default());
+        let x = Balance::new(&generator, 0.0, &monitor).stationary(Tolerance::new(1e-9)).unwrap().values;
+        for row in 0..rows {
+            let inflow: f64 = edges.iter().filter(|it| it.1 == row && it.0 != row).map(|it| x[it.0] * it.2).sum();
+            prop_assert!((inflow / (x[row] * generator.out_rates()[row]) - 1.0).abs() < 1e-13);
+        }
+    }
+
+    #[test]
+    fn iteration_is_as_close_to_elimination_as_it_claims((rows, edges) in random_chain(60, 6.0), leaks: bool) {
+        let (problem, closed, monitor) = (leaking(rows, edges.clone()), generator(rows, &edges), Monitor::default());
+        let solve = |mut balance: Balance<'_>| {
+            if leaks { balance.occupancy(&problem.initial, Tolerance::new(1e-8)) } else { balance.stationary(Tolerance::new(1e-8)) }.unwrap()
+        };
+        let balance = || Balance::new(if leaks { &problem.generator } else { &closed }, 0.0, &monitor);
+        let (exact, iterated) = (solve(balance()), solve(balance().without_elimination()));
+        let error = exact.values.iter().zip(&iterated.values).map(|(a, b)| (b / a - 1.0).abs()).fold(0.0, f64::max);
+        prop_assert!(error <= 1e-8 && error <= 4.0 * iterated.relative_error + 1e-13, "{error} against {}", iterated.relative_error);
+    }
+
+    #[test]
+    fn a_closed_form_agrees_with_uniformisation((rows, edges) in random_chain(7, 1.0), time in 0.01..3.0) {
+        let (problem, monitor) = (leaking(rows, edges), Monitor::default());
+        let x = Evolution::new(&problem, Tolerance::new(1e-12), &monitor).distributions(&[time]).unwrap().remove(0);
+        for (function, mass) in exponomial::solve(&problem, 10).unwrap().iter().zip(x) {
+            let Estimate { value, error } = function.at(time);
+            prop_assert!((value - mass).abs() <= error + 1e-12 && error < 1e-6, "{value} ± {error} against {mass}");
+        }
+    }
+
+    #[test]
+    fn a_tabulated_convolution_agrees_with_the_closed_one(rates in [0.1..9.0_f64, 10.0..900.0], powers in [0..4_u32, 0..4_u32], time in 0.1..5.0) {
+        let [a, b] = [0, 1].map(|side| Exponomial::from_iter([Term::new(1.0, powers[side], -rates[side])]));
+        let [first, second] = [&a, &b].map(|it| Panels::new(1e-3, 40.0, f64::INFINITY, |time| Ok(it.at(time))).unwrap());
+        let (closed, tabulated) = (a.convolved(&b).unwrap().at(time), first.convolved(&second, time));
+        prop_assert!((closed.value - tabulated).abs() <= closed.error + 1e-9 * tabulated + 1e-28, "{closed:?} against {tabulated}");
+    }
+}
+
+#[test]
+fn a_long_queue_keeps_probabilities_of_1e_minus_180() {
+    let edges: Edges = (0..180).flat_map(|row| [(row, row + 1, 1.0), (row + 1, row, 10.0)]).collect();
+    let (generator, monitor) = (generator(181, &edges), Monitor::default());
+    let x = Balance::new(&generator, 0.0, &monitor).stationary(Tolerance::new(1e-9)).unwrap().values;
+    assert!((x[180] / 0.9e-180 - 1.0).abs() < 1e-12);
+}

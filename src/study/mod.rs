@@ -10,6 +10,8 @@ mod run;
 mod script;
 mod setup;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 pub use model::Model;

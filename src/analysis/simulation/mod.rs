@@ -12,6 +12,8 @@ mod rates;
 mod samples;
 mod series;
 mod statistics;
+#[cfg(test)]
+mod tests;
 mod timers;
 mod walker;
 

@@ -5,6 +5,8 @@ mod observables;
 mod poisson;
 mod problem;
 mod squaring;
+#[cfg(test)]
+mod tests;
 mod tracker;
 mod uniformisation;
 

@@ -1,0 +1,101 @@
+//! Simulation and fluid analysis.
+
+use ipc::{Detail, Estimate, Method, Model, Passage, Question, Run};
+
+use crate::{Desk, ask, assert_near};
+
+/// Of so many seeds, how many give an interval that holds each exact figure.
+fn coverage<const N: usize>(
+    text: &str,
+    mut question: Question,
+    seeds: u64,
+    figures: impl Fn(&Run) -> [Option<Estimate>; N],
+) -> [u64; N] {
+    let model = Model::parse("test", text, None).unwrap();
+    let exact = figures(&model.ask(&question).unwrap().runs()[0]).map(|figure| figure.unwrap().value);
+    (question.method, question.threads) = (Method::Simulate, Some(1));
+    (1..=seeds).fold([0; N], |covered, seed| {
+        question.seed = seed;
+        let simulated = figures(&model.ask(&question).unwrap().runs()[0]).map(Option::unwrap);
+        std::array::from_fn(|at| {
+            covered[at] + u64::from((simulated[at].value - exact[at]).abs() <= simulated[at].error)
+        })
+    })
+}
+
+const QUEUE: &str = "NODE jobs[4];\nTO jobs RATE 1;\nFROM jobs RATE 1.5 THEN { TO EXTERN WEIGHT 3;\nTO jobs; }";
+
+// At 95%, a count of 200 lies outside 178 to 199 about once in five thousand times.
+#[test]
+fn the_intervals_of_a_series_cover_as_often_as_they_claim() {
+    let mut question = Question::default();
+    (question.transient, question.times.list, question.replications) = (true, vec![2.0], Some(120));
+    let figures = |run: &Run| {
+        [run.population("jobs", Some(2.0)), run.throughput("line2", Some(2.0)), run.throughput("line4", Some(2.0))]
+    };
+    let covered = coverage(QUEUE, question, 200, figures);
+    assert!(covered.iter().all(|count| (178..=199).contains(count)), "{covered:?}");
+}
+
+#[test]
+fn the_intervals_of_a_passage_cover_as_often_as_they_claim() {
+    let (mut question, mut passage) = (Question::default(), Passage::default());
+    passage.target_condition = Some("jobs == 2".into());
+    (question.passages, question.times.list, question.replications) = (vec![passage], vec![2.0], Some(256));
+    let covered =
+        coverage(QUEUE, question, 200, |run| [run.mean(), run.quantile(0.5), run.cdf().next().map(|it| it.1)]);
+    assert!(covered.iter().all(|count| (178..=199).contains(count)), "{covered:?}");
+}
+
+// Of 20, fewer than 16 cover about once in four hundred times.
+#[test]
+fn the_intervals_of_long_runs_cover_the_exact_figures() {
+    let mut question = Question::default();
+    (question.steady, question.detail, question.precision) = (true, Detail::Mean, 0.2);
+    question.passages.push(Passage::probe("line2:start, line4:stop"));
+    let covered =
+        coverage(QUEUE, question, 20, |run| [run.population("jobs", None), run.throughput("line4", None), run.mean()]);
+    assert!(covered.iter().all(|&count| count >= 16), "{covered:?}");
+}
+
+#[test]
+fn a_seed_gives_the_same_answer_on_any_threads() {
+    let desk = Desk::new();
+    let answer =
+        |flags: &str| desk.ask(&format!("models/gene.biopepa --method simulate --replications 300 --times 3 {flags}"));
+    assert_eq!(answer("--threads 1"), answer("--threads 3"));
+    assert_ne!(answer("--threads 1"), answer("--seed 2"));
+}
+
+const PULSE: &str = "make = [4e4 * H(time - 3) * H(3.0001 - time) + 1 + sin(time)]; X = make >> ; X[0]";
+
+#[test]
+fn a_law_that_varies_with_time_is_simulated_unasked() {
+    let point = &ask(PULSE, "--transient --times 5 --replications 1500")["transient"]["points"][0];
+    let mean = 4.0 + 5.0 + 1.0 - 5_f64.cos();
+    assert_near(&point["populations"]["X"], mean, 0.03);
+    assert_near(&point["stddevs"]["X"], mean.sqrt(), 0.07);
+}
+
+#[test]
+fn the_equations_step_over_no_pulse() {
+    assert_near(
+        &ask(PULSE, "--method ode --times 5")["transient"]["points"][0]["populations"]["X"],
+        10.0 - 5_f64.cos(),
+        1e-7,
+    );
+}
+
+#[test]
+fn the_equations_slide_along_a_switch() {
+    let run = ask("fill = [2 * H(5 - X)]; drain = [1]; X = fill >> + drain << ; X[0]", "--method ode --times 2,20");
+    assert_near(&run["transient"]["points"][0]["populations"]["X"], 2.0, 1e-5);
+    assert_near(&run["transient"]["points"][1]["populations"]["X"], 5.0, 1e-5);
+}
+
+#[test]
+fn a_million_users_saturate_their_servers() {
+    let run = Desk::new().ask("models/server.pepa --method ode --steady --rate users=1e6 --rate workers=1e4");
+    assert_near(&run["steady"]["throughputs"]["response"], 1e4 / (1.0 / 50.0 + 1.0 / 4.0), 1e-6);
+    assert_eq!(run["methods"][0]["guarantee"], "approximation");
+}

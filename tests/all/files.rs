@@ -1,0 +1,85 @@
+//! Files as they are saved, and as they are written.
+
+use crate::Desk;
+
+#[test]
+fn every_model_reads_the_same_however_it_is_saved_or_named() {
+    let desk = Desk::new();
+    for model in ["retry.pepa", "michaelis-menten.biopepa", "queue.mod", "link.aut", "tmr.mos", "storage.sharpe"] {
+        let (text, clean) = (desk.read(&format!("models/{model}")), desk.ask(&format!("models/{model}")));
+        let saved = [
+            format!("\u{feff}{}\u{1a}", text.replace('\n', "\r\n")).into_bytes(),
+            format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            text.replace('\n', "\r").replace(' ', "\u{a0}").replace('-', "\u{2212}").into_bytes(),
+        ];
+        for bytes in saved {
+            desk.write("nameless", bytes);
+            assert_eq!(desk.ask("nameless"), clean, "{model}");
+        }
+    }
+}
+
+#[test]
+fn rows_are_appended_under_the_headings_that_are_there() {
+    let desk = Desk::with("A = (a, k).A; k = 2; A");
+    desk.ask("m --steady --column build=1 -o t.csv --append");
+    desk.ask("m --steady --rate k=3 --measure x=k --column 'build==cmd()' -o t.csv --append");
+    assert_eq!(desk.read("t.csv"), "build,A,a,x\n1,1,2,\n'=cmd(),1,3,3\n");
+}
+
+#[test]
+fn a_name_stays_text_in_every_format() {
+    let desk = Desk::with(r#""<b>&" = ("=1+1", 1)."<b>&"; "<b>&""#);
+    desk.ask("m --transient --times 1,2 --sla 'population(\"<b>&\") <= 2' -o o.svg -o o.xml -o o.csv");
+    for file in ["o.svg", "o.xml"] {
+        let text = desk.read(file);
+        assert!(roxmltree::Document::parse(&text).is_ok() && text.contains("&lt;b&gt;&amp;"), "{text}");
+    }
+    assert!(desk.read("o.csv").starts_with("time,<b>&,'=1+1"));
+}
+
+#[test]
+fn a_probe_file_gives_junit_with_a_case_for_each_requirement() {
+    let desk = Desk::new();
+    for model in ["layer7", "server", "retry"] {
+        desk.ask(&format!("models/{model}.pepa --probe-file probes/{model}.toml"));
+    }
+    assert_eq!(
+        desk.run("ipc models/layer7.pepa --probe-file probes/layer7.toml --rate r_response1=0.05 -o j.xml").status,
+        1
+    );
+    let junit = desk.read("j.xml");
+    assert_eq!([junit.matches("<testcase").count(), junit.matches("<failure").count()], [3, 3]);
+}
+
+#[test]
+fn a_failing_run_does_not_lose_the_others_of_a_sweep() {
+    let outcome = Desk::with("P = (a, 1).Q; Q = (b, 1).P; n = 1; P[n]")
+        .run("ipc m --steady --rate n=2,50,4 --limit 10 --format csv");
+    assert_eq!((outcome.status, outcome.output.as_str()), (3, "n,P,Q,a,b\n2,1,1,1,1\n4,2,2,2,2\n"));
+}
+
+#[test]
+fn no_input_is_overwritten_and_a_closed_pipe_is_no_fault() {
+    let desk = Desk::new();
+    let model = desk.read("models/retry.pepa");
+    assert_eq!(desk.run("ipc models/retry.pepa --export models/../models/retry.pepa").status, 2);
+    assert_eq!(desk.read("models/retry.pepa"), model);
+    assert_eq!(desk.run("ipc models/retry.pepa --transient --stop-time 1 --time-points 5000 | true").messages, "");
+}
+
+#[test]
+fn an_interrupted_export_leaves_no_file() {
+    let desk = Desk::with("@<1..4>{ NODE n#[6]; TO n# RATE 1; FROM n# RATE 2; }");
+    let outcome = desk.run("mkdir out; ipc m --export out/q.csv & until [ -n \"$(ls -A out)\" ]; do :; done; kill $!; wait $!; echo $?; ls -A out");
+    assert_eq!(outcome.output, "130\n");
+}
+
+#[test]
+fn help_starts_with_examples_and_comes_in_every_form() {
+    let desk = Desk::new();
+    assert!(desk.run("ipc --help").output.lines().take(6).any(|line| line == "Examples:"));
+    assert!(
+        ["--man", "--completions bash"].iter().all(|flag| desk.run(&format!("ipc {flag}")).output.contains("probe"))
+    );
+}

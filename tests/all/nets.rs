@@ -1,0 +1,93 @@
+//! Hydra, PIPE and explicit chains, and the exports that lead back to them.
+
+use crate::{Desk, ask, assert_is, result};
+
+#[test]
+fn a_hydra_file_asks_its_own_questions() {
+    let run = Desk::new().ask("models/queue.mod");
+    let weights = || (0..=5).map(|jobs| (f64::from(jobs), (2.0_f64 / 3.0).powi(jobs)));
+    let mean = weights().map(|(jobs, weight)| jobs * weight).sum::<f64>() / weights().map(|it| it.1).sum::<f64>();
+    assert_is(&run["results"][0]["value"], mean);
+    assert_is(&run["passage"]["mean"], (1..=5).map(|level| 1.5_f64.powi(level) - 1.0).sum());
+}
+
+#[test]
+fn hydra_divides_as_c_does_and_reads_the_old_state() {
+    let model = r"\model{ \statevector{\type{int}{a, b}} \initial{a = 1; b = -7;}
+        \transition{swap}{ \condition{a > 0} \action{next->a = b; next->b = a / 2 + b / 2;} \rate{1} } }";
+    let populations = &ask(model, "--steady")["steady"]["populations"];
+    assert_is(&populations["a"], -7.0);
+    assert_is(&populations["b"], -3.0);
+}
+
+#[test]
+fn a_pipe_net_has_infinite_servers() {
+    let run = Desk::new().ask("models/machines.xml --steady --measure 'all=up == 3'");
+    assert_is(&run["steady"]["measures"]["all"], 1.0 / (1.0 + 0.3 + 0.06 + 0.006));
+}
+
+#[test]
+fn probabilistic_labels_have_throughputs() {
+    assert_is(&Desk::new().ask("models/link.aut --steady")["steady"]["throughputs"]["lose"], 0.1 / (0.5 + 0.1 * 2.0));
+}
+
+#[test]
+fn every_readable_export_gives_the_same_passage() {
+    let desk = Desk::new();
+    let probe = "--passage 'User::request:start, response:stop'";
+    let mean = desk.ask(&format!("models/server.pepa {probe} --export x.mod --export x.pepa"))["passage"]["mean"]
+        .as_f64()
+        .unwrap();
+    assert_is(&desk.ask("x.mod")["passage"]["mean"], mean);
+    assert_is(&desk.ask("x.pepa -s start -t stop")["passage"]["mean"], mean);
+
+    let question = "-s line10 -t line8 --rate stages=2 --rate places=2";
+    desk.write(
+        "m.mos",
+        desk.read("models/line.mos").replace("FROM EXTERN", "\n\nFROM EXTERN").replace("TIME 5..20 STEP 5;", ""),
+    );
+    let run = desk.ask(&format!("m.mos {question} --rate stages=2"));
+    desk.ask("m.mos --rate stages=2 --rate places=2 --check --export y.aut --export y.tra --export y.mod");
+    for file in ["y.aut", "y.tra", "y.mod"] {
+        assert_is(
+            &desk.ask(&format!("{file} -s line10 -t line8"))["passage"]["mean"],
+            run["passage"]["mean"].as_f64().unwrap(),
+        );
+    }
+}
+
+#[test]
+fn the_exported_generator_has_the_rates_by_row() {
+    let desk = Desk::with("A = (a, 2).B; B = (b, 3).A; A");
+    desk.ask("m --export q.csv --export q.mtx --export q.dot --export q.sm");
+    assert_eq!(desk.read("q.csv"), "-2,2\n3,-3\n");
+    assert!(
+        desk.read("q.mtx").contains("1 2 2\n")
+            && desk.read("q.dot").contains("0 -> 1")
+            && desk.read("q.sm").contains("[b]")
+    );
+}
+
+#[test]
+fn one_system_in_four_languages_has_one_cdf() {
+    let models = [
+        ("Two = (f, 0.2).One; One = (r, 1).Two + (g, 0.1).None; None = Stop; Two", "--target-cond 'None == 1'"),
+        ("NODE up[2] := 2; FROM up RATE 0.1 * up; IF up = 1 TO up RATE 1;", "--target-cond 'up == 0'"),
+        (
+            r"\model{ \statevector{\type{short}{up}} \initial{up = 2;}
+            \transition{f}{ \condition{up > 0} \action{next->up = up - 1;} \rate{0.1 * up} }
+            \transition{r}{ \condition{up == 1} \action{next->up = 2;} \rate{1} } }",
+            "--target-cond 'up == 0'",
+        ),
+        (
+            "markov pair\ntwo one .2\none two 1\none none .1\nend\ntwo 1\nend\nexpr value(10; pair)\nend",
+            "--model pair --target-cond none",
+        ),
+    ];
+    let [slow, fast] = [1.0, -1.0].map(|sign| (-1.3 + sign * 1.61_f64.sqrt()) / 2.0);
+    let cdf = 1.0 - (fast * (10.0 * slow).exp() - slow * (10.0 * fast).exp()) / (fast - slow);
+    for (model, flags) in models {
+        assert_is(&ask(model, &format!("{flags} --times 10"))["passage"]["points"][0]["cdf"], cdf);
+    }
+    assert_is(&result(&ask(models[3].0, ""), "value(10; pair)")["value"], cdf);
+}
