@@ -100,6 +100,6 @@ impl Subject<'_> {
 
     /// Lets a long export be seen, and be stopped.
     fn step(&self, state: usize) -> Result<()> {
-        if state.is_multiple_of(1 << 12) { self.monitor.step("exporting", state, Some(self.lts.len())) } else { Ok(()) }
+        if state.is_multiple_of(256) { self.monitor.step("exporting", state, Some(self.lts.len())) } else { Ok(()) }
     }
 }

@@ -176,7 +176,7 @@ impl<'a> Trajectory<'a> {
 
     fn rodas(&self, step: f64) -> (Vector, Vector) {
         let size = self.point.len();
-        let factors = (DMatrix::identity(size, size) / (RODAS_GAMMA * step) - self.jacobian()).lu();
+        let factors = (DMatrix::identity(size, size) / (RODAS_GAMMA * step) - self.jacobian(step)).lu();
         let (mut stages, mut point) = (Vec::new(), self.point.clone());
         for (in_point, in_right) in RODAS {
             point = plus(self.point.clone(), 1.0, in_point, &stages);
@@ -187,12 +187,13 @@ impl<'a> Trajectory<'a> {
         (point + &last, last)
     }
 
-    /// By forward differences.
-    fn jacobian(&self) -> DMatrix<f64> {
+    /// By forward differences. An entry that is zero takes its scale from how far the step will move it.
+    fn jacobian(&self, step: f64) -> DMatrix<f64> {
         let (slope, floors, mut moved) = (self.slope(&self.point), self.floors(&self.point), self.point.clone());
         let mut jacobian = DMatrix::zeros(slope.len(), slope.len());
         for (entry, &value) in self.point.iter().enumerate() {
-            moved[entry] = value + 1e-8 * value.abs().max(floors[entry]);
+            moved[entry] =
+                value + 1e-8 * value.abs().max(floors[entry]).max((step * slope[entry]).abs().min(self.peaks.max()));
             jacobian.set_column(entry, &((self.slope(&moved) - &slope) / (moved[entry] - value)));
             moved[entry] = value;
         }

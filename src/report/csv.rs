@@ -22,11 +22,17 @@ struct Sheet {
 pub fn render(report: &Report, style: &Style, earlier: Option<&Arc<Source>>) -> Result<String> {
     let (mut sheet, swept) = (Sheet::default(), report.swept());
     let is_named = report.has_several_names() || report.runs.len() > 1 && report.runs[0].name.is_some();
-    for run in report.runs.iter().filter(|run| run.error.is_none() || !run.results.is_empty()) {
+    let runs = report.runs.iter().filter(|run| run.error.is_none() || !run.results.is_empty());
+    // A species gives its name both to its population and to its initial count.
+    let mut figures = Sheet::default();
+    runs.clone().take(1).try_for_each(|run| figures.add(run, &Row::new()))?;
+    let heading =
+        |name: &str| if figures.headings.contains(name) { format!("parameter({name})") } else { name.to_owned() };
+    for run in runs {
         let mut keys: Row = style.columns.iter().map(|(name, value)| sheet.cell(name, as_text(value))).collect();
         keys.extend(is_named.then(|| sheet.cell("passage", as_text(run.name().unwrap_or_default()))));
         for name in &swept {
-            keys.push(sheet.cell(name, run.parameter(name).map(exact).unwrap_or_default()));
+            keys.push(sheet.cell(&heading(name), run.parameter(name).map(exact).unwrap_or_default()));
         }
         sheet.add(run, &keys)?;
     }

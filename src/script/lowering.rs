@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Frame, Interpreter, networks::SLACK};
 use crate::{
     expr::{Binary, Expr, Unary, VariableId},
-    lang::sharpe::{Body, Chain, Definition, Edge, Form, Net, Numbered, Symbol, Term, Transition},
+    lang::sharpe::{Body, Chain, Definition, Edge, Form, Net, Numbered, Rewards, Symbol, Term, Transition},
     limits,
     source::{Name, Result, significant, unknown},
     system::{
@@ -133,7 +133,7 @@ impl<'a> Interpreter<'a> {
 
     /// The default is for the states that can be left.
     pub(super) fn rewards<T>(&mut self, chain: &'a Chain<T>, frame: &Frame) -> Result<Option<Vec<f64>>> {
-        let Some((default, written)) = &chain.rewards else { return Ok(None) };
+        let Some(Rewards { default, by_state: written }) = &chain.rewards else { return Ok(None) };
         let mut reward = |term: &'a Term| self.number(term, frame, "a reward", [f64::MIN, f64::MAX]);
         let default = default.as_ref().map_or(Ok(0.0), &mut reward)?;
         let mut rewards: Vec<f64> =

@@ -36,6 +36,7 @@ fn a_table_beside_the_model_gives_a_run_for_each_row() {
     desk.write("d.biopepa", "r = [k * X]; X = r<< ; X");
     desk.write("d.csv", "Trials\n\nX;k\n10;0,5\n20;1,5\n");
     let table = desk.run("ipc d.biopepa --transient --times 2 --format csv").output;
+    assert!(table.starts_with("parameter(X),k,time,X,"), "{table}");
     let last: Vec<f64> = table.lines().last().unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
     assert_eq!(last[..3], [20.0, 1.5, 2.0]);
     assert_is(&last[3].into(), 20.0 * (-3.0_f64).exp());

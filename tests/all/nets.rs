@@ -41,18 +41,11 @@ fn every_readable_export_gives_the_same_passage() {
     assert_is(&desk.ask("x.mod")["passage"]["mean"], mean);
     assert_is(&desk.ask("x.pepa -s start -t stop")["passage"]["mean"], mean);
 
-    let question = "-s line10 -t line8 --rate stages=2 --rate places=2";
-    desk.write(
-        "m.mos",
-        desk.read("models/line.mos").replace("FROM EXTERN", "\n\nFROM EXTERN").replace("TIME 5..20 STEP 5;", ""),
-    );
-    let run = desk.ask(&format!("m.mos {question} --rate stages=2"));
-    desk.ask("m.mos --rate stages=2 --rate places=2 --check --export y.aut --export y.tra --export y.mod");
+    let (line, question) = ("models/line.mos --rate stages=2 --rate places=2", "-s line7 -t line8");
+    let mean = desk.ask(&format!("{line} {question}"))["passage"]["mean"].as_f64().unwrap();
+    desk.ask(&format!("{line} --check --export y.aut --export y.tra --export y.mod"));
     for file in ["y.aut", "y.tra", "y.mod"] {
-        assert_is(
-            &desk.ask(&format!("{file} -s line10 -t line8"))["passage"]["mean"],
-            run["passage"]["mean"].as_f64().unwrap(),
-        );
+        assert_is(&desk.ask(&format!("{file} {question}"))["passage"]["mean"], mean);
     }
 }
 

@@ -366,7 +366,7 @@ fn combine(diagram: &Diagram, parts: &[[Estimate; 3]]) -> [Estimate; 3] {
     let error = |side: usize| {
         (total(&|it| share(&it[side])) * values[side].abs()).min(absolute) + rounding * values[side].abs()
     };
-    let slack = total(&|it| it[2].error) * values[1].abs().min(1.0).max(1e-3)
+    let slack = total(&|it| it[2].error) * values[1].abs().clamp(1e-3, 1.0)
         + total(&|it| it[2].value.abs()) * error(0).min(error(1));
     let relative = total(&|it| it.iter().map(share).sum()) + rounding;
     [

@@ -6,7 +6,7 @@ const Z: f64 = 1.959_963_984_540_054;
 
 /// The 97.5% quantile of Student's distribution, by the Cornish-Fisher expansion where that is good to 0.1%.
 pub fn student(observations: f64) -> f64 {
-    const FEW: [f64; 4] = [12.706, 4.303, 3.182, 2.776];
+    const FEW: [f64; 5] = [12.706, 4.303, 3.182, 2.776, 2.571];
     let (freedom, square) = ((observations - 1.0).max(1.0), Z * Z);
     let terms = [
         (square + 1.0) / 4.0,
@@ -101,7 +101,9 @@ mod tests {
 
     #[test]
     fn student_matches_the_tables() {
-        for (observations, tabled) in [(2.0, 12.706), (6.0, 2.571), (11.0, 2.228), (31.0, 2.042), (1e9, 1.96)] {
+        for (observations, tabled) in
+            [(2.0, 12.706), (6.0, 2.571), (7.0, 2.447), (11.0, 2.228), (31.0, 2.042), (1e9, 1.96)]
+        {
             assert!((student(observations) / tabled - 1.0).abs() < 1e-3);
         }
     }

@@ -21,12 +21,14 @@ use crate::{
     },
 };
 
+/// What a rule takes from a node, and what it puts into it.
+type Arcs = [Option<(Arc, Name)>; 2];
+
 /// The parts of a rule that have been read so far.
 #[derive(Clone, Default)]
 struct Draft {
     conditions: Vec<Expr>,
-    /// For each node, what is taken from it and what is put into it.
-    arcs: IndexMap<VariableId, (Node, [Option<(Arc, Name)>; 2])>,
+    arcs: IndexMap<VariableId, (Node, Arcs)>,
     rate: Option<(Expr, Span)>,
     duration: Option<(Duration, Span)>,
     priority: Option<(u32, Span)>,
@@ -212,7 +214,7 @@ fn once<T>(slot: &mut Option<(T, Span)>, value: T, span: Span) -> Result<()> {
 }
 
 /// What a rule does to a node. What that needs is added to the conditions.
-fn effect(node: &Node, arcs: [Option<(Arc, Name)>; 2], conditions: &mut Vec<Expr>) -> Result<Update> {
+fn effect(node: &Node, arcs: Arcs, conditions: &mut Vec<Expr>) -> Result<Update> {
     let (variable, count) = (node.variable, || Expr::from(node.variable));
     let amount = |arc: Option<(Arc, Name)>| if let Some((Arc::Amount(amount), _)) = arc { amount } else { Expr::FALSE };
     match arcs {

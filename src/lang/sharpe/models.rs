@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 use pest::iterators::Pair;
 
 use super::{
-    Chain, Edge, Model, Net, Node, Numbered, Queues, Service, Tasks, Term, Transition,
+    Chain, Edge, Model, Net, Node, Numbered, Queues, Rewards, Service, Tasks, Term, Transition,
     lines::{Line, Lines, Rule},
 };
 use crate::source::{Name, Result, Span, unknown};
@@ -67,7 +67,7 @@ impl<'a> Lines<'a> {
                 line.span.text().split_whitespace().nth(1).is_some_and(|it| it.eq_ignore_ascii_case("default"));
             if line.first_word() == "reward" && (line.words() == 1 || has_default) {
                 let default = self.parse(line, Rule::default_line)?.nth(2).map(|value| self.term(value)).transpose()?;
-                rewards = Some((default, self.values(opening, &states, "state")?));
+                rewards = Some(Rewards { default, by_state: self.values(opening, &states, "state")? });
                 break;
             }
             edges.push(self.edge(line, &mut states, shape, label)?);

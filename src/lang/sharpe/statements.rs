@@ -93,7 +93,7 @@ impl<'a> Lines<'a> {
                 let [low, high, step] = range;
                 Statement::Eval {
                     query: self.query(function, subject.clone(), self.locator().span(&subject))?,
-                    range: [low?, high?, step?],
+                    range: Box::new([low?, high?, step?]),
                 }
             }
             _ => return self.setting(&keyword, parts.next()).map(|setting| statements.extend(setting)),

@@ -43,7 +43,7 @@ pub enum Statement {
     Print(Query),
     Eval {
         query: Query,
-        range: [Term; 3],
+        range: Box<[Term; 3]>,
     },
     Format(Term),
     Imag(bool),
@@ -139,10 +139,15 @@ pub struct Edge<T> {
 /// Names that are numbered as they are met.
 pub type Numbered = indexmap::IndexMap<String, Name>;
 
+pub struct Rewards {
+    pub default: Option<Term>,
+    pub by_state: Vec<(usize, Term)>,
+}
+
 pub struct Chain<T> {
     pub states: Numbered,
     pub edges: Vec<Edge<T>>,
-    pub rewards: Option<(Option<Term>, Vec<(usize, Term)>)>,
+    pub rewards: Option<Rewards>,
     /// `None` if the chain has no such section.
     pub initial: Option<Vec<(usize, Term)>>,
     pub is_absorbing: Vec<bool>,

@@ -14,6 +14,7 @@ use crate::{
 pub const MOST_LINES: usize = 16;
 
 type Figures = Vec<(String, Estimate)>;
+type PointsByLabel = IndexMap<String, Vec<(f64, Estimate)>>;
 
 pub fn all(report: &Report) -> Vec<Chart> {
     let mut charts = pictures::charts(report);
@@ -133,7 +134,7 @@ fn against_a_parameter(report: &Report) -> Vec<Chart> {
     let Some(across) = report.swept().into_iter().rev().max_by_key(values) else { return Vec::new() };
     let labels = report.labels(Some(across));
     let is_crowded = labels.iter().any(|label| !label.is_empty());
-    let mut charts: IndexMap<String, IndexMap<String, Vec<_>>> = IndexMap::new();
+    let mut charts: IndexMap<String, PointsByLabel> = IndexMap::new();
     for (run, label) in report.runs.iter().zip(&labels) {
         for (axis, mut figures) in scalars(run) {
             if is_crowded && figures.iter().any(|(name, _)| name == "p95") {
@@ -145,7 +146,7 @@ fn against_a_parameter(report: &Report) -> Vec<Chart> {
             }
         }
     }
-    let chart = |(number, (axis, lines)): (usize, (String, IndexMap<String, Vec<(f64, Estimate)>>))| {
+    let chart = |(number, (axis, lines)): (usize, (String, PointsByLabel))| {
         let mut lines: Vec<Line> = lines.into_iter().map(|(label, points)| Line { label, points }).collect();
         lines.iter_mut().for_each(|line| line.points.sort_by(|a, b| a.0.total_cmp(&b.0)));
         Chart::new(if number == 0 { title(report) } else { "" }, across, axis, lines)
