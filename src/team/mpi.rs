@@ -58,10 +58,12 @@ impl Transport for World {
         let (heard, mut incoming) = (heard.as_chunks::<2>().0, vec![Vec::new(); outgoing.len()]);
         for first in (0..heard.iter().map(|[_, longest]| *longest).max().unwrap_or(0)).step_by(piece) {
             let part = |length: usize| first.min(length)..(first + piece).min(length);
-            let sent = Vec::from_iter(outgoing.iter().map(|message| &message[part(message.len())])).concat();
+            // Each buffer has a spare byte: an empty one lies at address 1, which Open MPI takes for `MPI_IN_PLACE`.
+            let sent =
+                Vec::from_iter(outgoing.iter().map(|message| &message[part(message.len())]).chain([&[0][..]])).concat();
             let (sent_counts, sent_starts) = layout(outgoing.iter().map(|message| part(message.len()).len()));
             let (counts, starts) = layout(heard.iter().map(|&[length, _]| part(length).len()));
-            let mut received = vec![0_u8; counts.iter().sum::<Count>() as usize];
+            let mut received = vec![0_u8; counts.iter().sum::<Count>() as usize + 1];
             let into = &mut PartitionMut::new(&mut received[..], &counts[..], &starts[..]);
             world.all_to_all_varcount_into(&Partition::new(&sent[..], sent_counts, sent_starts), into);
             for ((message, &start), &count) in incoming.iter_mut().zip(&starts).zip(&counts) {

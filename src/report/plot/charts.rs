@@ -129,9 +129,12 @@ fn scalars(run: &Run) -> Vec<(String, Figures)> {
 /// Along the constant that has the most values.
 fn against_a_parameter(report: &Report) -> Vec<Chart> {
     let values = |name: &&str| {
-        hashbrown::HashSet::<_>::from_iter(report.runs.iter().map(|run| run.parameter(name).map(f64::to_bits))).len()
+        hashbrown::HashSet::<_>::from_iter(report.runs.iter().filter_map(|run| run.parameter(name).map(f64::to_bits)))
+            .len()
     };
-    let Some(across) = report.swept().into_iter().rev().max_by_key(values) else { return Vec::new() };
+    let Some(across) = report.swept().into_iter().rev().max_by_key(values).filter(|name| values(name) > 1) else {
+        return Vec::new();
+    };
     let labels = report.labels(Some(across));
     let is_crowded = labels.iter().any(|label| !label.is_empty());
     let mut charts: IndexMap<String, PointsByLabel> = IndexMap::new();
@@ -158,9 +161,14 @@ fn bars(report: &Report) -> Vec<Chart> {
     let run = &report.runs[0];
     let mut groups =
         Vec::from_iter(scalars(run).into_iter().skip(1).take(if run.steady.is_some() { Kind::ALL.len() } else { 0 }));
+    // The terms of a closed form mean nothing side by side.
     groups.push((
         "result".to_owned(),
-        run.results.iter().filter(|it| it.time.is_none()).map(|it| (it.name.clone(), it.value)).collect(),
+        run.results
+            .iter()
+            .filter(|it| it.time.is_none() && !it.name.contains(") term "))
+            .map(|it| (it.name.clone(), it.value))
+            .collect(),
     ));
     let chart = |(axis, figures): (String, Figures)| {
         let (categories, figures): (Vec<_>, Vec<_>) = figures.into_iter().unzip();

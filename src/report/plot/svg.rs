@@ -36,11 +36,6 @@ fn shortened(label: &str) -> String {
     if label.chars().count() > MOST { label.chars().take(MOST - 1).chain(['…']).collect() } else { label.to_owned() }
 }
 
-fn stroke(number: usize) -> String {
-    let (colour, dashes) = (COLOURS[number % COLOURS.len()], DASHES[number / COLOURS.len() % DASHES.len()]);
-    format!("stroke=\"{colour}\" stroke-width=\"1.8\" stroke-dasharray=\"{dashes}\" stroke-linejoin=\"round\"")
-}
-
 struct Panel<'a> {
     chart: &'a Chart,
     top: f64,
@@ -71,6 +66,17 @@ impl<'a> Panel<'a> {
         [LEFT + WIDTH * self.across.share(x), self.top + HEIGHT * (1.0 - self.upward.share(y).clamp(0.0, 1.0))]
     }
 
+    /// A line that lies on earlier ones is broken, so that they show through it.
+    fn stroke(&self, number: usize) -> String {
+        let drawn =
+            |line: &Line| Vec::from_iter(line.points.iter().map(|(x, y)| self.place(*x, y.value).map(f64::round)));
+        let own = drawn(&self.chart.lines[number]);
+        let hidden = self.chart.lines[..number].iter().filter(|line| drawn(line) == own).count();
+        let (colour, dashes) =
+            (COLOURS[number % COLOURS.len()], DASHES[(number / COLOURS.len() + hidden) % DASHES.len()]);
+        format!("stroke=\"{colour}\" stroke-width=\"1.8\" stroke-dasharray=\"{dashes}\" stroke-linejoin=\"round\"")
+    }
+
     fn text(&mut self, [x, y]: [f64; 2], attributes: &str, text: &str) {
         if !text.is_empty() {
             self.svg +=
@@ -99,7 +105,7 @@ impl<'a> Panel<'a> {
             }
             let (x, y) = (LEFT + WIDTH + 16.0, self.top + 8.0 + LINE * number as f64);
             if !line.label.is_empty() {
-                self.path([[x, y], [x + 24.0, y]], &stroke(number));
+                self.path([[x, y], [x + 24.0, y]], &self.stroke(number));
                 self.text([x + 30.0, y + 4.0], "", &line.label);
             }
         }
@@ -153,7 +159,7 @@ impl<'a> Panel<'a> {
                 &format!("fill=\"{colour}\" fill-opacity=\"0.18\""),
             );
         }
-        self.path(middle.iter().copied(), &stroke(number));
+        self.path(middle.iter().copied(), &self.stroke(number));
         middle.into_iter().filter(|_| !self.chart.is_smooth).for_each(|point| self.dot(point, colour));
     }
 
@@ -168,7 +174,7 @@ impl<'a> Panel<'a> {
 
     /// Each label takes the first place below its mark where it covers no other.
     fn marks(&mut self) {
-        let mut taken: Vec<[f64; 3]> = Vec::new();
+        let (mut taken, mut labels): (Vec<[f64; 3]>, _) = (Vec::new(), Vec::new());
         for mark in &self.chart.marks {
             let [x, y] = self.place(mark.at[0], mark.at[1]);
             if !(LEFT..=LEFT + WIDTH + 0.5).contains(&x) {
@@ -191,8 +197,11 @@ impl<'a> Panel<'a> {
                 |y: f64| taken.iter().any(|&[from, to, at]| left < to && from < left + width && (y - at).abs() < 13.0);
             let y = (1..).map(|line| y + 15.0 * f64::from(line)).find(|&y| !covers(y)).unwrap_or(y);
             taken.push([left, left + width, y]);
-            let halo = "stroke=\"#fff\" stroke-width=\"4\" stroke-linejoin=\"round\" paint-order=\"stroke\"";
-            self.text([left, y], &format!("font-size=\"11\" fill=\"{colour}\" {halo}"), &label);
+            labels.push(([left, y], colour, label));
+        }
+        let halo = "stroke=\"#fff\" stroke-width=\"4\" stroke-linejoin=\"round\" paint-order=\"stroke\"";
+        for (place, colour, label) in labels {
+            self.text(place, &format!("font-size=\"11\" fill=\"{colour}\" {halo}"), &label);
         }
     }
 }
