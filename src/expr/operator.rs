@@ -85,6 +85,25 @@ pub enum Binary {
 }
 
 impl Binary {
+    /// An operator that a grammar has accepted, as MOSEL-2 or SHARPE spells it.
+    pub fn of_sign(sign: &str) -> Self {
+        match sign.to_lowercase().as_str() {
+            "or" => Self::Or,
+            "and" => Self::And,
+            "=" | "==" => Self::Equal,
+            "/=" | "!=" | "<>" => Self::Unequal,
+            "<=" => Self::AtMost,
+            ">=" => Self::AtLeast,
+            "<" => Self::Less,
+            ">" => Self::Greater,
+            "+" => Self::Add,
+            "-" => Self::Subtract,
+            "*" => Self::Multiply,
+            "/" => Self::Ratio,
+            _ => Self::Power,
+        }
+    }
+
     pub const FUNCTIONS: [(&str, Self); 6] = [
         ("min", Self::Min),
         ("max", Self::Max),

@@ -88,7 +88,10 @@ impl Settings<'_> {
         let mut warnings = Vec::new();
         for name in self.overrides.keys().filter(|name| !known.contains(name)) {
             let fault = unknown("constant", name, &known);
+            // To ignore a column whose name is only in the wrong case would label default figures with its values.
+            let is_meant = |other: &&String| other.eq_ignore_ascii_case(name) && !self.overrides.contains_key(*other);
             match self.optional.iter().find(|optional| optional.text == *name) {
+                Some(column) if known.iter().any(is_meant) => return Err(fault.at(&column.span).into()),
                 Some(column) => warnings.push(fault.at(&column.span).note("this column is ignored")),
                 None => return Err(fault.note("it is given a value, but the model does not use it").into()),
             }

@@ -51,9 +51,16 @@ pub fn render(report: &Report, style: &Style, earlier: Option<&Arc<Source>>) -> 
     let places: Vec<usize> = sheet.headings.iter().map(place).collect();
 
     let mut writer = csv::WriterBuilder::new().delimiter(separator).flexible(true).from_writer(Vec::new());
-    let old_rows = lines.map(|cells| Row::from_iter(cells.into_iter().map(|cell| cell.text).enumerate()));
-    let new_rows =
-        sheet.rows.into_iter().map(|row| Row::from_iter(row.into_iter().map(|(column, text)| (places[column], text))));
+    let old_rows =
+        Vec::from_iter(lines.map(|cells| Row::from_iter(cells.into_iter().map(|cell| cell.text).enumerate())));
+    let has_decimal_comma = |text: &str| text.contains(',') && text.replace(',', ".").parse::<f64>().is_ok();
+    let uses_commas = separator != b',' && old_rows.iter().flatten().any(|(_, text)| has_decimal_comma(text));
+    let localised =
+        |text: String| if uses_commas && text.parse::<f64>().is_ok() { text.replace('.', ",") } else { text };
+    let new_rows = sheet
+        .rows
+        .into_iter()
+        .map(|row| Row::from_iter(row.into_iter().map(|(column, text)| (places[column], localised(text)))));
     for row in [Row::from_iter(headings.iter().cloned().enumerate())].into_iter().chain(old_rows).chain(new_rows) {
         let mut cells = vec![String::new(); headings.len().max(row.len())];
         row.into_iter().for_each(|(column, text)| cells[column] = text);

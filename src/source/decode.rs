@@ -4,13 +4,27 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 const DOS_END_OF_FILE: char = '\u{1a}';
 
-/// `None` for a binary file.
-pub fn decode(bytes: &[u8]) -> Option<String> {
-    let encoding = Encoding::for_bom(bytes).map_or_else(|| guess(bytes), |(encoding, _)| encoding);
-    let (text, _) = encoding.decode_with_bom_removal(bytes);
+/// A control character that no text holds, as in a binary file.
+#[derive(Debug, PartialEq)]
+pub struct NotText {
+    pub character: char,
+    pub line: usize,
+}
+
+pub fn decode(bytes: &[u8]) -> Result<String, NotText> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
+    let text = if encoding == UTF_8 { mixed(&bytes[mark..]) } else { encoding.decode(bytes).0.into_owned() };
     let text = text.trim_end_matches([DOS_END_OF_FILE, '\0']);
-    let is_binary = |c: char| c < ' ' && !c.is_whitespace() && c != DOS_END_OF_FILE;
-    (!text.contains(is_binary)).then(|| text.to_owned())
+    match text.char_indices().find(|&(_, c)| c < ' ' && !c.is_whitespace() && c != DOS_END_OF_FILE) {
+        Some((at, character)) => Err(NotText { character, line: 1 + text[..at].matches('\n').count() }),
+        None => Ok(text.to_owned()),
+    }
+}
+
+/// UTF-8 where the bytes are that, and Windows-1252 where they are not. Pasting can leave both in one file.
+fn mixed(bytes: &[u8]) -> String {
+    let pieces = bytes.utf8_chunks();
+    pieces.flat_map(|it| [it.valid().into(), WINDOWS_1252.decode_without_bom_handling(it.invalid()).0]).collect()
 }
 
 /// Models are mostly ASCII, so in UTF-16 every other byte is zero.
@@ -19,8 +33,7 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     match (mostly_zero(0), mostly_zero(1)) {
         (false, true) => UTF_16LE,
         (true, false) => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
+        _ => UTF_8,
     }
 }
 
@@ -56,9 +69,10 @@ mod tests {
             wide(u16::to_be_bytes, ""),
         ];
         for bytes in saved {
-            assert_eq!(decode(&bytes).as_deref(), Some(text));
+            assert_eq!(decode(&bytes).as_deref(), Ok(text));
         }
-        assert_eq!(decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"), None);
+        assert_eq!(decode(b"\xc3\xa9 \xe9").as_deref(), Ok("é é"));
+        assert_eq!(decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"), Err(NotText { character: '\0', line: 3 }));
     }
 
     #[test]

@@ -69,7 +69,10 @@ fn bytes_of(path: &Path) -> Result<Vec<u8>> {
 }
 
 fn decoded(name: &str, bytes: &[u8]) -> Result<String> {
-    decode::decode(bytes).ok_or_else(|| Diagnostic::new(format!("{name} is not a text file")).into())
+    decode::decode(bytes).map_err(|decode::NotText { character, line }| {
+        let fault = Diagnostic::new(format!("{name} is not a text file"));
+        fault.note(format!("line {line} holds the control character U+{:04X}", u32::from(character))).into()
+    })
 }
 
 /// A stretch of a [`Source`].

@@ -83,3 +83,18 @@ fn help_starts_with_examples_and_comes_in_every_form() {
         ["--man", "--completions bash"].iter().all(|flag| desk.run(&format!("ipc {flag}")).output.contains("probe"))
     );
 }
+
+#[test]
+fn an_appended_table_keeps_its_decimal_commas() {
+    let desk = Desk::with("P = (a, 0.5).P; P");
+    desk.write("t.csv", "P;a\n1;0,25\n");
+    desk.ask("m --steady --append -o t.csv");
+    assert_eq!(desk.read("t.csv"), "P;a\n1;0,25\n1;0,5\n");
+}
+
+#[test]
+fn a_column_in_the_wrong_case_is_not_ignored() {
+    let desk = Desk::with("USERS\n4\n");
+    let outcome = desk.run("ipc models/server.pepa --parameters m");
+    assert!(outcome.status == 2 && outcome.messages.contains("did you mean `users`"), "{}", outcome.messages);
+}

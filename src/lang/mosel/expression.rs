@@ -94,24 +94,6 @@ fn operations(pair: Pair<'_, Rule>, locator: &Locator, depth: usize) -> Result<S
                 (operand?, if sign.as_rule() == Rule::op_not { Unary::Not } else { Unary::Negate });
             Ok(Syntax { span: locator.span(&sign).to(&operand.span), form: Form::Unary(operator, Box::new(operand)) })
         })
-        .map_infix(|left, sign, right| Ok(left?.binary(operator(sign.as_str()), right?)))
+        .map_infix(|left, sign, right| Ok(left?.binary(Binary::of_sign(sign.as_str()), right?)))
         .parse(Parts::of(pair))
-}
-
-fn operator(sign: &str) -> Binary {
-    match sign {
-        "OR" => Binary::Or,
-        "AND" => Binary::And,
-        "=" | "==" => Binary::Equal,
-        "/=" | "!=" => Binary::Unequal,
-        "<=" => Binary::AtMost,
-        ">=" => Binary::AtLeast,
-        "<" => Binary::Less,
-        ">" => Binary::Greater,
-        "+" => Binary::Add,
-        "-" => Binary::Subtract,
-        "*" => Binary::Multiply,
-        "/" => Binary::Ratio,
-        _ => Binary::Power,
-    }
 }

@@ -76,7 +76,7 @@ impl Lines<'_> {
             operand.map(|operand| Term { span: operand.span.clone(), form: Form::Unary(operator, Box::new(operand)) })
         };
         let infix = |left: Result<Term>, sign: Pair<'_, Rule>, right: Result<Term>| {
-            let (left, step) = (left?, (operator(sign.as_str()), right?));
+            let (left, step) = (left?, (Binary::of_sign(sign.as_str()), right?));
             let span = left.span.to(&step.1.span);
             let form = match left.form {
                 Form::Chain(first, mut rest) => {
@@ -128,23 +128,5 @@ impl Lines<'_> {
             Rule::call => Distribution::Named(self.identifier(&inner.required()), self.terms(inner)?),
             _ => Distribution::Named(self.identifier(&first), Vec::new()),
         })
-    }
-}
-
-fn operator(sign: &str) -> Binary {
-    match sign.to_lowercase().as_str() {
-        "or" => Binary::Or,
-        "and" => Binary::And,
-        "==" => Binary::Equal,
-        "!=" | "<>" => Binary::Unequal,
-        "<=" => Binary::AtMost,
-        ">=" => Binary::AtLeast,
-        "<" => Binary::Less,
-        ">" => Binary::Greater,
-        "+" => Binary::Add,
-        "-" => Binary::Subtract,
-        "*" => Binary::Multiply,
-        "/" => Binary::Ratio,
-        _ => Binary::Power,
     }
 }
