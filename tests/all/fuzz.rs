@@ -1,6 +1,7 @@
 //! Mutants of the example models get an answer or an error, never a panic.
 //!
 //! `FUZZ_CASES` sets how many mutants each model has, `FUZZ_SEED` which, and `FUZZ_MODELS` another folder of models.
+//! With `--nocapture` it prints each mutant first, which shows the one that hangs.
 
 use std::{
     fs,
@@ -80,6 +81,7 @@ fn try_out(model: &Model, random: &mut Random) {
         }
         _ => {}
     }
+    println!("asked for {:?} at {:?}", question.method, question.times.list);
     match model.ask(&question) {
         Ok(report) => [Format::Text, Format::Csv, Format::Json, Format::Svg]
             .into_iter()
@@ -97,6 +99,7 @@ fn mutants_of_the_example_models_never_panic() {
         let mut random = Random::seed_from_u64(setting("FUZZ_SEED", 1));
         for _ in 0..setting("FUZZ_CASES", 25) {
             let text = mutant(&text, &mut random);
+            println!("==== a mutant of {}\n{text}", file.display());
             let attempt = || match Model::parse("mutant", &text, Some(language)) {
                 Ok(model) => try_out(&model, &mut random),
                 Err(error) => assert!(error.to_string().starts_with("error")),
