@@ -43,7 +43,7 @@ def peer_model(counts, reactions):
     runner = roadrunner.RoadRunner()
     runner.addCompartment("cell", 1.0, False)
     for species, count in counts.items():
-        runner.addSpecies(species, "cell", float(count), True, False, "", False)
+        runner.addSpeciesAmount(species, "cell", float(count), True, False, "", False)
     for name, taken, made, law in reactions:
         runner.addReaction(name, taken.split(), made.split(), law, False)
     runner.regenerateModel()

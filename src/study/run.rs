@@ -116,8 +116,9 @@ impl<'a> Attempt<'a> {
             team: self.room.team,
         };
         let precision = question.precision / if is_tightened { 3.0 } else { 1.0 };
-        let simulator =
-            || Simulator::new(context, Effort { seed: question.seed, replications: question.replications, precision });
+        let effort =
+            Effort { seed: question.seed, replications: question.replications, precision, runs: self.room.runs };
+        let simulator = || Simulator::new(context, effort);
         let varies_with_time = observed.signature().events.iter().any(|event| event.varies_with_time);
         Ok(match question.method {
             Method::Simulate => Box::new(simulator()),

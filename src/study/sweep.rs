@@ -97,6 +97,8 @@ impl Job<'_> {
 pub(super) struct Room<'a> {
     pub bytes: usize,
     pub team: &'a Team,
+    /// How many runs the question makes.
+    pub runs: usize,
 }
 
 pub(super) struct Sweep<'a> {
@@ -143,7 +145,7 @@ impl<'a> Sweep<'a> {
     /// Runs share the members of the team, their threads and their memory. One that finds its share too small is tried
     /// again with all of them.
     pub fn run(&self, team: &Team, run: impl Fn(&Job<'_>, Room<'_>) -> Run + Sync) -> Vec<Run> {
-        let whole = Room { bytes: team.memory(), team };
+        let whole = Room { bytes: team.memory(), team, runs: self.jobs.len() };
         let together = |job| {
             let own = run(job, whole);
             Run { error: team.share(own.error).into_iter().flatten().next(), ..own }
@@ -157,7 +159,7 @@ impl<'a> Sweep<'a> {
         let work = || {
             while let Some(turn) = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&turn| turn < runs.len()) {
                 let done = runs[turn].get_or_init(|| {
-                    run(&self.jobs[own[turn]], Room { bytes: whole.bytes / workers, team: &Team::ALONE })
+                    run(&self.jobs[own[turn]], Room { bytes: whole.bytes / workers, team: &Team::ALONE, ..whole })
                 });
                 if let Some(Error::Cancelled) = done.error {
                     next.store(runs.len(), Ordering::Relaxed);

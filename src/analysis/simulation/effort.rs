@@ -16,6 +16,8 @@ pub struct Effort {
     /// Exactly so many, whatever the precision.
     pub replications: Option<usize>,
     pub precision: f64,
+    /// The runs of the sweep that this is one of.
+    pub runs: usize,
 }
 
 /// A figure, and the size against which its error matters: its own, or the height of its curve.
@@ -37,6 +39,11 @@ impl Effort {
         (USUAL_PRECISION / self.precision).powi(2).max(1.0)
     }
 
+    /// The runs of a long sweep share the effort of eight, so that a rare event does not take its toll in each.
+    fn share(&self) -> f64 {
+        (8.0 / self.runs as f64).clamp(1.0 / 16.0, 1.0)
+    }
+
     pub fn readily(&self) -> f64 {
         READILY * self.allowance()
     }
@@ -52,7 +59,7 @@ impl Effort {
         let worth = |&Goal { figure, scale }: &Goal| {
             let essential = Some(needed(figure.error, scale)).filter(|&steps| steps <= 10.0 * self.at_most());
             let desirable = needed(figure.error, figure.value.abs());
-            [(essential.unwrap_or(0.0), self.at_most()), (desirable, self.readily())]
+            [(essential.unwrap_or(0.0), self.share() * self.at_most()), (desirable, self.share() * self.readily())]
         };
         let factors = goals.iter().flat_map(worth).filter(|&(steps, cap)| steps > spent && cap > 1.5 * spent);
         let factor = factors.map(|(steps, cap)| (1.2 * steps).clamp(1.5 * spent, cap) / spent).reduce(f64::max);

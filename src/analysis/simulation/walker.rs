@@ -281,7 +281,9 @@ impl<'a> Walker<'a> {
 
     fn refresh_unusual(&mut self, event: EventId, quick: Option<(Rank, f64)>) {
         let offer = quick.map_or_else(|| self.ask(event), |(rank, rate)| Offer { event, rank, rate });
-        self.unusual.retain(|other| other.event != event);
+        if let Some(known) = self.unusual.iter().position(|other| other.event == event) {
+            self.unusual.swap_remove(known);
+        }
         let is_unusual = offer.rate.is_nan() || offer.rank != USUAL && offer.rate > 0.0;
         self.unusual.extend(is_unusual.then_some(offer));
         match self.machine.events[event.index()].kind {
