@@ -64,6 +64,15 @@ impl Store {
         StateId(intern(width, &mut self.shards[shard_of(hash)], &mut self.packed, state, hash).0)
     }
 
+    /// Likewise, but first tries the state after `last`. Among sorted states, a kind of move mostly leads there.
+    #[inline]
+    pub fn insert_after<W: Width>(&mut self, width: W, state: &[u64], last: &mut StateId) -> StateId {
+        let guess = last.index() + 1;
+        let is_right = guess * width.words() < self.packed.len() && width.same(width.nth(&self.packed, guess), state);
+        *last = if is_right { StateId::new(guess) } else { self.insert(width, state) };
+        *last
+    }
+
     /// Looks the successors up without changing the store, so that many threads can.
     #[inline]
     pub fn find_all<W: Width>(&self, width: W, successors: &[u64], found: &mut Found) {

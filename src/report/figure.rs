@@ -43,7 +43,12 @@ impl Run {
         let share = 100.0 * check.margin.abs() / check.bound.abs();
         let share = if share.is_finite() { format!(" ({}%)", significant(share, 2)) } else { String::new() };
         let margin = significant(check.margin.abs(), 3);
+        let is_approximate = self.account.techniques.iter().any(|it| matches!(it.guarantee, Guarantee::Approximation));
+        let when = if is_approximate { when + " in the fluid approximation" } else { when };
         match check.verdict {
+            _ if check.figure.value.is_infinite() && self.passage.as_ref().is_some_and(|it| it.may_not_end) => {
+                format!("is infinite{when}, as the passage may never end")
+            }
             _ if check.figure.value.is_infinite() => format!("is infinite{when}"),
             Verdict::Pass => format!("is {figure}{when}, with {margin}{share} to spare"),
             Verdict::Fail => format!("is {figure}{when}, and misses by {margin}{share}"),

@@ -27,20 +27,14 @@ pub fn render(report: &Report, style: &Style) -> String {
         return Vec::from_iter(blocks).join("\n");
     }
     let mut blocks = vec![aligned(&heading(report))];
-    if report.language == Language::Mosel && report.runs.iter().any(|run| !run.results.is_empty()) {
-        blocks.push(report.runs.iter().map(result_file).collect());
-    } else if let [run] = &report.runs[..] {
-        let summary = run.passage_scalars().into_iter().map(|(name, figure)| vec![name, run.show(figure, DIGITS)]);
-        blocks.extend(
-            [summary.collect()]
-                .into_iter()
-                .chain(steady(run))
-                .chain([timeless_results(run)])
-                .map(|it: Rows| aligned(&it)),
-        );
-    } else {
+    let is_result_file = report.language == Language::Mosel && report.runs.iter().any(|run| !run.results.is_empty());
+    if let [run] = &report.runs[..] {
+        let results = (!is_result_file).then(|| timeless_results(run));
+        blocks.extend([summary(run), steady(run)].iter().chain(&results).map(|rows| aligned(rows)));
+    } else if !is_result_file || report.runs.iter().any(|run| run.passage.is_some() || run.steady.is_some()) {
         blocks.push(aligned(&comparison(report)));
     }
+    blocks.extend(is_result_file.then(|| report.runs.iter().map(result_file).collect()));
     for (run, label) in report.runs.iter().zip(report.labels(None)) {
         let tables = [curve(run)].into_iter().chain(run.series.iter().flat_map(|table| series(run, table)));
         let tables: Vec<String> =
@@ -100,8 +94,18 @@ fn describe_size(Size { states, vanishing, transitions, is_partial, .. }: Size) 
     format!("{}{vanishing}, {}{extent}", counted(states, "state"), counted(transitions, "transition"))
 }
 
-fn steady(run: &Run) -> Vec<Rows> {
-    let Some(table) = &run.steady else { return Vec::new() };
+fn summary(run: &Run) -> Rows {
+    let may_not_end = run.passage.as_ref().is_some_and(|passage| passage.may_not_end);
+    let row = |(name, figure): (String, _)| {
+        let caveat =
+            (may_not_end && (name == "mean" || name == "stddev")).then(|| "of the passages that end".to_owned());
+        [name, run.show(figure, DIGITS)].into_iter().chain(caveat).collect()
+    };
+    run.passage_scalars().into_iter().map(row).collect()
+}
+
+fn steady(run: &Run) -> Rows {
+    let Some(table) = &run.steady else { return Rows::new() };
     let mut rows = Rows::new();
     for kind in Kind::ALL {
         let figures = table.columns.iter().zip(&table.rows[0].means).filter(|(column, _)| column.kind == kind);
@@ -111,7 +115,7 @@ fn steady(run: &Run) -> Vec<Rows> {
             (!figures.is_empty()).then(|| vec![format!("{}s in the long run", kind.name())]).into_iter().chain(figures),
         );
     }
-    vec![rows]
+    rows
 }
 
 fn timeless_results(run: &Run) -> Rows {

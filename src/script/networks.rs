@@ -244,7 +244,7 @@ impl<'a> Interpreter<'a> {
     }
 
     fn station(&mut self, service: &'a Service, visits: Vec<f64>, frame: &Frame) -> Result<Station> {
-        const DISCIPLINES: [&str; 6] = ["is", "fcfs", "ps", "lcfspr", "ms", "lds"];
+        const DISCIPLINES: [&str; 7] = ["is", "fcfs", "fcs", "ps", "lcfspr", "ms", "lds"];
         let Service { discipline, values, by_chain, .. } = service;
         let misfit = |needs: &str| discipline.span.error(format!("a station of type `{discipline}` {needs}"));
         let (mut servers, usual) = match (discipline.text.as_str(), &values[..]) {
@@ -253,7 +253,7 @@ impl<'a> Interpreter<'a> {
             }
             ("ms", []) => return Err(misfit("needs a number of servers").into()),
             ("is", rates) => (Servers::Infinite, rates),
-            ("fcfs", _) if !by_chain.is_empty() => return Err(misfit("has one rate for all chains").into()),
+            ("fcfs" | "fcs", _) if !by_chain.is_empty() => return Err(misfit("has one rate for all chains").into()),
             (known, rates) if DISCIPLINES.contains(&known) => (Servers::One, rates),
             (word, _) => return Err(unknown("type of station", word, DISCIPLINES).at(&discipline.span).into()),
         };

@@ -144,7 +144,8 @@ impl<'a> Attempt<'a> {
         if !exact.lts.is_partial() {
             exact.check_local_states()?;
         }
-        if setup.only_checks() || setup.steady.is_some() {
+        // An end is no fault in a model whose way there is asked about, unless every doubt is to count.
+        if setup.only_checks() || setup.steady.is_some() || self.question.strict && !exact.lts.is_partial() {
             exact.check_deadlocks();
         }
         if let Some(stopwatch) = setup.stopwatch.as_ref().filter(|_| setup.only_checks()) {

@@ -176,7 +176,7 @@ impl Signature {
                 (count != 0.0 || population.is_label).then(|| format!("{}={}", population.name, significant(count, 10)))
             });
             let description = present.collect::<Vec<_>>().join(", ");
-            if description.is_empty() { "all zero".to_owned() } else { description }
+            if description.is_empty() { "with every count at 0".to_owned() } else { description }
         }
     }
 }

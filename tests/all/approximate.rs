@@ -99,3 +99,9 @@ fn a_million_users_saturate_their_servers() {
     assert_near(&run["steady"]["throughputs"]["response"], 1e4 / (1.0 / 50.0 + 1.0 / 4.0), 1e-6);
     assert_eq!(run["methods"][0]["guarantee"], "approximation");
 }
+
+#[test]
+fn a_verdict_on_an_approximation_says_so() {
+    let text = Desk::new().run("ipc models/server.pepa --method ode --sla 'throughput(request) > 1'").output;
+    assert!(text.lines().any(|line| line.starts_with("PASS") && line.contains("approximation")), "{text}");
+}

@@ -69,3 +69,11 @@ fn each_picture_is_plotted() {
     desk.ask("models/tmr.mos -o p.svg");
     assert!(desk.read("p.svg").contains("hours to swap a computer"));
 }
+
+#[test]
+fn results_do_not_hide_the_other_answers() {
+    let text = Desk::with("NODE n[1]; TO n RATE 1; FROM n RATE 3; PRINT m := MEAN(n);")
+        .run("ipc m --steady --sla 'm < 1'")
+        .output;
+    assert!(text.contains("populations in the long run") && text.contains("m = 0.25"), "{text}");
+}

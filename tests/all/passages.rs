@@ -103,3 +103,9 @@ fn a_verdict_respects_the_error_and_sets_the_exit_status() {
     let status = |requirement: &str| desk.run(&format!("ipc m --target a --sla '{requirement}'")).status;
     assert_eq!(["p95 <= 2.9958", "p95 <= 2.9957", "cdf(1) >= 0.6321205588285577", "p95 ~ 3"].map(status), [0, 1, 3, 2]);
 }
+
+#[test]
+fn a_strict_passage_finds_a_deadlock() {
+    let outcome = Desk::with("P = (a, 1).Q; Q = (b, 1).P + (d, 3).Stop; P").run("ipc m --strict -s a -t b");
+    assert!(outcome.status == 2 && outcome.messages.contains("deadlock"), "{}", outcome.messages);
+}

@@ -137,6 +137,7 @@ impl<'a> Lines<'a> {
 
     fn setting(&mut self, keyword: &Name, value: Option<Pair<'_, Rule>>) -> Result<Option<Statement>> {
         let word = value.as_ref().map(|it| it.as_str().to_lowercase());
+        let has_number = word.as_ref().is_some_and(|word| word.parse::<f64>().is_ok());
         Ok(match (keyword.text.as_str(), word.as_deref(), value) {
             ("format", _, Some(digits)) if digits.as_rule() == Rule::expression => {
                 Some(Statement::Format(self.term(digits)?))
@@ -149,7 +150,11 @@ impl<'a> Lines<'a> {
             (word, ..) if OTHERS.contains(&word) => {
                 return Err(keyword.span.error(format!("this `{word}` is incomplete or wrong")).into());
             }
-            (word, ..) => return Err(unknown("statement", word, OTHERS).at(&keyword.span).into()),
+            (word, ..) => {
+                let advice = "if this is an initial probability, a chain with no absorbing state needs `readprobs` after its name";
+                let fault = unknown("statement", word, OTHERS).at(&keyword.span);
+                return Err(if has_number { fault.help(advice) } else { fault }.into());
+            }
         })
     }
 

@@ -10,6 +10,9 @@ use crate::{
 /// What a transition takes when a chain is gathered and solved, at most.
 const GATHERED_BYTES: usize = 200;
 
+/// Transitions in one exchange, which is copied several times on its way.
+const BATCH: usize = if cfg!(test) { 7 } else { 1 << 15 };
+
 /// A transition between two members.
 #[derive(Clone, Copy)]
 pub struct Crossing {
@@ -37,23 +40,30 @@ pub fn hand_over(
     first: usize,
     mut receive: impl FnMut(Crossing),
 ) -> Halo {
-    let (mut outgoing, mut lent) = (vec![Vec::new(); team.size()], vec![Vec::<u32>::new(); team.size()]);
-    for crossing in leaving {
-        let target = abroad[crossing.to as usize];
-        outgoing[target.rank()].push(Crossing { to: target.index(), ..crossing }.encoded());
-        if lent[target.rank()].last() != Some(&crossing.from) {
-            lent[target.rank()].push(crossing.from);
+    let (mut leaving, mut stand_ins) = (leaving.fuse(), first as u32..);
+    let [mut lent, mut borrowed] = [(); 2].map(|()| vec![Vec::new(); team.size()]);
+    let mut last_sources = vec![None; team.size()];
+    loop {
+        let mut outgoing = vec![Vec::new(); team.size()];
+        for crossing in leaving.by_ref().take(BATCH) {
+            let target = abroad[crossing.to as usize];
+            outgoing[target.rank()].push(Crossing { to: target.index(), ..crossing }.encoded());
+            if lent[target.rank()].last() != Some(&crossing.from) {
+                lent[target.rank()].push(crossing.from);
+            }
+        }
+        if !team.any(outgoing.iter().any(|batch| !batch.is_empty())) {
+            return Halo { team: team.clone(), lent, borrowed };
+        }
+        for (rank, incoming) in team.exchange(&outgoing).into_iter().enumerate() {
+            for crossing in incoming.into_iter().map(Crossing::decoded) {
+                if last_sources[rank].replace(crossing.from) != Some(crossing.from) {
+                    borrowed[rank].extend(stand_ins.next());
+                }
+                receive(Crossing { from: borrowed[rank][borrowed[rank].len() - 1], ..crossing });
+            }
         }
     }
-    let mut stand_ins = first as u32..;
-    let borrow = |incoming: Vec<[u64; 2]>| {
-        let by_source =
-            incoming.chunk_by(|a, b| Crossing::decoded(*a).from == Crossing::decoded(*b).from).zip(&mut stand_ins);
-        let borrowed = by_source
-            .inspect(|&(all, from)| all.iter().for_each(|&it| receive(Crossing { from, ..Crossing::decoded(it) })));
-        borrowed.map(|(_, stand_in)| stand_in).collect()
-    };
-    Halo { team: team.clone(), lent, borrowed: team.exchange(&outgoing).into_iter().map(borrow).collect() }
 }
 
 impl Generator {
