@@ -1,5 +1,7 @@
 //! The fluid approximation: reaction-rate equations, and their like for other populations.
 
+use std::cell::OnceCell;
+
 use super::{
     Account, Analyst, Guarantee, PassageFigures, PassageRequest, Snapshot, Technique, Watching, settling::settling_time,
 };
@@ -28,6 +30,8 @@ pub struct Equations<'a> {
     fluid: Fluid,
     monitor: &'a Monitor,
     account: Account,
+    /// A warning of the first amount that has left its bounds.
+    straying: OnceCell<Diagnostic>,
 }
 
 /// The equations compiled, with the rewards that are read off them.
@@ -35,6 +39,7 @@ struct Course<'a> {
     equations: &'a Equations<'a>,
     rates: Vec<Program>,
     switches: Vec<Expr>,
+    functions_of_time: Vec<Expr>,
     rewards: Vec<Program>,
     /// So many rewards are integrated along with the variables.
     accrued: usize,
@@ -47,7 +52,7 @@ impl<'a> Equations<'a> {
     pub fn new(system: &'a dyn TransitionSystem, monitor: &'a Monitor) -> Result<Self> {
         let mut account = Account::default();
         account.used(Technique::new("fluid equations", Guarantee::Approximation), true);
-        Ok(Self { signature: system.signature(), fluid: system.fluid()?, monitor, account })
+        Ok(Self { signature: system.signature(), fluid: system.fluid()?, monitor, account, straying: OnceCell::new() })
     }
 
     fn course(&self, watching: &Watching, ramp: Option<f64>) -> Result<Course<'_>> {
@@ -58,6 +63,9 @@ impl<'a> Equations<'a> {
             .map(|it| ramp.map_or_else(|| it.rate.clone(), |ramp| it.rate.softened(&width(ramp))))
             .collect();
         let reward = |reward: &Reward| match reward {
+            Reward::State(expr) if expr.as_equality().is_some() => {
+                Err(beyond_a_fluid("the probability of one value of a count"))
+            }
             Reward::State(expr) => Ok(Program::new(expr)),
             Reward::Count(count) if count.is_unconditional() => {
                 let counted = flows.iter().zip(&rates).filter(|(flow, _)| count.actions.contains(&flow.action));
@@ -71,6 +79,7 @@ impl<'a> Equations<'a> {
         Ok(Course {
             equations: self,
             switches: flows.iter().flat_map(|flow| flow.rate.switches()).collect(),
+            functions_of_time: flows.iter().flat_map(|flow| flow.rate.functions_of_time()).collect(),
             rewards: watching.rewards.iter().map(reward).collect::<Result<_>>()?,
             accrued: if watching.accrues { watching.rewards.len() } else { 0 },
             rates: rates.iter().map(Program::new).collect(),
@@ -161,12 +170,13 @@ impl Course<'_> {
             if !values.iter().all(|value| value.is_finite()) {
                 return Err(self.stuck(&trajectory));
             }
+            self.check_bounds(trajectory.values());
             values.extend(&trajectory.values()[initial.len()..]);
             Ok(values)
         })
     }
 
-    /// Stops at each jump of a law that time brings, so that no pulse is stepped over.
+    /// Stops at each jump and near each peak that time brings to a law, so that no pulse is stepped over.
     fn advance(&self, trajectory: &mut Trajectory<'_>, until: f64) -> Result<(), Stuck> {
         let most_attempts = trajectory.attempts + MOST_ATTEMPTS;
         while trajectory.time() < until {
@@ -177,14 +187,38 @@ impl Course<'_> {
                 .filter_map(|switch| switch.first_jump(ahead))
                 .min_by(|a, b| a.least.total_cmp(&b.least));
             let Interval { least, most } = jump.unwrap_or(Interval::new(until, until));
+            let stop = self.end_of_a_plain_stretch(Interval::new(trajectory.time(), least));
             trajectory.attempts += 1;
-            trajectory.advance_to(least, most_attempts)?;
-            trajectory.skip_to(most);
+            trajectory.advance_to(stop, most_attempts)?;
+            trajectory.skip_to(if stop < least { stop } else { most });
             if trajectory.attempts > most_attempts {
                 return Err(Stuck);
             }
         }
         Ok(())
+    }
+
+    fn end_of_a_plain_stretch(&self, Interval { least, most }: Interval) -> f64 {
+        const HALVINGS: usize = 30;
+        let mut ends = std::iter::successors(Some(most), |&end| Some(least.midpoint(end))).take(HALVINGS);
+        let is_plain =
+            |&end: &f64| !self.functions_of_time.iter().any(|it| it.may_hide_a_pulse(Interval::new(least, end)));
+        // Bounds that no halving sharpens say nothing, and the control of the steps has to do.
+        ends.find(is_plain).filter(|&end| end > least).unwrap_or(most)
+    }
+
+    /// The equations take their laws as they are written, which may lead where no count can go.
+    fn check_bounds(&self, point: &[f64]) {
+        let Equations { signature, fluid, straying, .. } = self.equations;
+        let slack = 1e-6 * fluid.initial.iter().fold(1.0, |most: f64, &it| most.max(it));
+        for ((variable, &initial), &amount) in signature.variables.iter().zip(&fluid.initial).zip(point) {
+            let most = variable.range.as_ref().map_or(f64::INFINITY, |range| f64::from(*range.end()));
+            if initial >= 0.0 && amount < -slack || amount > most.max(initial) + slack {
+                let message =
+                    format!("the equations take `{}` to {}, outside its bounds", variable.name, significant(amount, 5));
+                straying.get_or_init(|| Diagnostic::new(message).note("they follow the laws, and know no bounds"));
+            }
+        }
     }
 
     fn stuck(&self, trajectory: &Trajectory<'_>) -> Error {
@@ -209,17 +243,20 @@ impl Analyst for Equations<'_> {
     /// The point that the equations come to rest at.
     fn steady(&mut self, watching: &Watching) -> Result<Snapshot> {
         let end = self.natural_end(watching)?;
-        let snapshots = self.snapshots(watching, &[0.0, 64.0 * end, 128.0 * end])?;
-        let rest = |reward: usize| {
-            let [first, earlier, last] = [0, 1, 2].map(|time| snapshots[time].means[reward]);
-            let drift = (last.value - earlier.value).abs();
-            (drift <= 1e-4 * last.value.abs().max(first.value.abs()).max(1e-3)).then(|| last.widened(2.0 * drift))
-        };
-        let moving = || Diagnostic::new("the equations do not come to rest").help("ask for a time series").no_answer();
-        Ok(Snapshot {
-            means: (0..watching.rewards.len()).map(rest).collect::<Option<_>>().ok_or_else(moving)?,
-            ..Snapshot::default()
-        })
+        // A slow change shows as a drift long after the fast ones are over, so any drift is followed further.
+        for (doublings, tolerated) in [(10, 1e-8), (20, 1e-7), (30, 1e-6), (40, 1e-4)] {
+            let late = end * f64::from(doublings).exp2();
+            let snapshots = self.snapshots(watching, &[0.0, late / 2.0, late])?;
+            let rest = |reward: usize| {
+                let [first, earlier, last] = [0, 1, 2].map(|time| snapshots[time].means[reward]);
+                let (drift, scale) = ((last.value - earlier.value).abs(), last.value.abs().max(first.value.abs()));
+                (drift <= tolerated * scale.max(1e-3)).then(|| last.widened(2.0 * drift))
+            };
+            if let Some(means) = (0..watching.rewards.len()).map(rest).collect() {
+                return Ok(Snapshot { means, ..Snapshot::default() });
+            }
+        }
+        Err(Diagnostic::new("the equations do not come to rest").help("ask for a time series").no_answer())
     }
 
     fn series(&mut self, watching: &Watching, from: Option<&Stopwatch>, times: &Times) -> Result<Vec<Snapshot>> {
@@ -238,6 +275,7 @@ impl Analyst for Equations<'_> {
     }
 
     fn account(&mut self) -> &mut Account {
+        self.account.warnings.extend(self.straying.take());
         &mut self.account
     }
 }

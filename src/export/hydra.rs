@@ -56,12 +56,14 @@ pub fn write(subject: &Subject<'_>, file: &mut Writer<'_>) -> Result<(), Failure
     Ok(writeln!(file, "}}\n\\solution{{ \\method{{automatic}} }}\n{}", block.unwrap_or_default().trim_end())?)
 }
 
-/// A timed move clears the flags. Each start changes its flag, so that no restart is a loop, which Hydra would drop.
+/// A flag is up while it is positive. Each start or stop gives it another value than it last had, so that no restart is
+/// a loop, which Hydra would drop. A timed move lowers it, but keeps that value for the immediate moves that follow.
 fn flag_values<'a>(command: &Command) -> impl Iterator<Item = (&'a str, String)> {
-    let cleared = || (!command.rank.is_immediate()).then(|| "0".to_owned());
-    let started = command.timing.begins.then(|| format!("{STARTED} == 1 ? 2 : 1")).or_else(cleared);
-    let stopped = command.timing.ends.map(|_| format!("{STOPPED} == 1 ? 2 : 1")).or_else(cleared);
-    [(STARTED, started), (STOPPED, stopped)].into_iter().filter_map(|(name, value)| Some((name, value?)))
+    let next = |(flag, is_raised): (&'a str, bool)| match is_raised {
+        true => Some((flag, format!("({flag} == 1 || {flag} == -1) ? 2 : 1"))),
+        false => (!command.rank.is_immediate()).then(|| (flag, format!("{flag} > 0 ? -{flag} : 0"))),
+    };
+    [(STARTED, command.timing.begins), (STOPPED, command.timing.ends.is_some())].into_iter().filter_map(next)
 }
 
 fn passage(subject: &Subject<'_>, stopwatch: &Stopwatch, listing: &Listing) -> Result<String> {

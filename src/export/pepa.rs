@@ -25,7 +25,14 @@ pub fn write(model: &PepaText, observed: &Observed, path: &Path) -> Result<()> {
     };
     let signal_names: Vec<Option<String>> = observed.symbols.iter().enumerate().map(signal).collect();
 
-    let (mut text, mut attachments) = (model.definitions.clone(), Vec::new());
+    let mut text = String::new();
+    for (signal, action) in
+        observed.symbols.iter().zip(&signal_names).filter_map(|(it, name)| Some((it, name.as_ref()?)))
+    {
+        text += &format!("// The signal `{signal}` is the action `{action}`.\n");
+    }
+    text += &model.definitions;
+    let mut attachments = Vec::new();
     for (number, watcher) in observed.watchers.iter().enumerate() {
         // A symbol is an action, a signal of an earlier probe, or both.
         let names = |symbol: SymbolId| {

@@ -123,6 +123,26 @@ impl Expr {
         switches
     }
 
+    /// All the parts that depend on time alone.
+    pub fn functions_of_time(&self) -> Vec<Self> {
+        let mut parts = Vec::new();
+        self.walk(0, &mut |node, _| match node {
+            Self::Chain(first, rest) if node.depends_on_time() => {
+                parts.extend((1..=rest.len()).map(|length| Self::Chain(first.clone(), rest[..length].to_vec())));
+            }
+            _ => parts.extend(node.depends_on_time().then(|| node.clone())),
+        });
+        parts.retain(|part| part.depends_on_time() && part.variables().is_empty());
+        parts
+    }
+
+    /// Whether a function of time may have a peak or a trough during `time` that its values at both ends do not show.
+    pub fn may_hide_a_pulse(&self, time: Interval) -> bool {
+        let [first, last] = [time.least, time.most].map(|at| self.over(&[], Interval::new(at, at)).most);
+        let (between, slack) = (self.over(&[], time), first.abs().max(last.abs()) / 2.0);
+        between.most > first.max(last) + slack || between.least < first.min(last) - slack
+    }
+
     /// A very short stretch that holds the first jump of a switch during `time`, by bisection.
     pub fn first_jump(&self, time: Interval) -> Option<Interval> {
         let resolution = 4.0 * f64::EPSILON * time.most;

@@ -86,6 +86,19 @@ impl Expr {
         }
     }
 
+    /// With nothing rounded down to a whole number.
+    pub fn unrounded(&self) -> Self {
+        match self {
+            Self::Unary(Unary::Floor, operand) => operand.unrounded(),
+            Self::Unary(operator, operand) => operand.unrounded().unary(*operator),
+            Self::Chain(first, rest) => rest.iter().fold(first.unrounded(), |left, (operator, right)| {
+                left.binary(if *operator == Binary::Quotient { Binary::Divide } else { *operator }, right.unrounded())
+            }),
+            Self::If(parts) => Self::choose(parts[0].clone(), parts[1].unrounded(), parts[2].unrounded()),
+            _ => self.clone(),
+        }
+    }
+
     /// 1 where the value is not zero.
     pub fn as_condition(&self) -> Self {
         if self.is_condition() { self.clone() } else { self.clone().binary(Binary::Unequal, 0.0) }

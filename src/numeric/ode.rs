@@ -137,7 +137,7 @@ impl<'a> Trajectory<'a> {
             self.attempts + if self.rival_step.is_some() { 30 } else { 200 + (self.attempts / 8).min(5000) };
     }
 
-    /// What counts as a small value of an entry: a little of its peak, or a trace of the largest of all.
+    /// What counts as a small value of an entry: a little of its peak, or a trace of the largest of all, unless that is huge.
     fn floors(&self, next: &Vector) -> Vector {
         let entries = self.point.len() - 1;
         let largest = self
@@ -146,7 +146,7 @@ impl<'a> Trajectory<'a> {
             .iter()
             .chain(&next.rows(0, entries))
             .fold(1e-100, |most, it| it.abs().max(most));
-        self.peaks.map(|peak| (1e-4 * peak).max(1e-9 * largest))
+        self.peaks.map(|peak| (1e-4 * peak).max(1e-9 * largest.min(1e3)))
     }
 
     /// The largest error, in units of what is allowed.

@@ -81,6 +81,9 @@ impl Requirement {
         let (left, is_strict) = (span.part(0..at), !text[at + 1..].starts_with('='));
         let bound = span.part(at + if is_strict { 1 } else { 2 }..text.len()).number()?;
         let term = if is_named(left.text()) { Term::Named(Name::new(left)) } else { Term::parse(left)? };
+        if matches!(term, Term::Cdf(_) | Term::Completion) && bound > 1.0 {
+            return Err(span.error("a probability is at most 1: write 0.95 for 95%").into());
+        }
         Ok(Self { term, is_upper_bound: text[at..].starts_with('<'), is_strict, bound, span: span.part(0..text.len()) })
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{ActionId, Change, Clock, Event, EventId, Flow, Fluid, Moves, Rank, Signature, TransitionSystem};
 use crate::{
-    expr::{Expr, Program, VariableId},
+    expr::{Binary, Expr, Program, VariableId},
     source::{Diagnostic, Result, Span, exact},
 };
 
@@ -161,7 +161,7 @@ impl Net {
         Self { amounts: Some(amounts), ..Self::new(signature, reactions, Vec::new(), NotPositive::DisablesIfZero) }
     }
 
-    /// A guard fades out between the last count that meets it and the first that does not.
+    /// Reaction-rate equations take their laws as they are written.
     fn flow(&self, rule: &Rule) -> Result<Flow> {
         let obstacle = |reason| Fluid::obstacle(self.signature.action_name(rule.action), reason, &rule.span);
         let Delay::Exponential(rate) = &rule.delay else { return Err(obstacle("has no exponential delay")) };
@@ -169,10 +169,9 @@ impl Net {
             return Err(obstacle("has a priority"));
         }
         let changes = rule.fixed_changes().ok_or_else(|| obstacle("has an effect that depends on the state"))?;
-        let guard =
-            if self.amounts.is_some() { Expr::TRUE } else { rule.guard.as_condition().softened(&|_| Expr::TRUE) };
+        let rate = if self.amounts.is_some() { rate.clone() } else { faded(&rule.guard, &rate.unrounded()) };
         let changes = changes.into_iter().map(|change| (change.variable, change.by as f64)).collect();
-        Ok(Flow { action: rule.action, rate: guard * rate.clone(), changes, span: rule.span.clone() })
+        Ok(Flow { action: rule.action, rate, changes, span: rule.span.clone() })
     }
 
     #[cold]
@@ -185,6 +184,25 @@ impl Net {
         };
         moves.fault(rule.rank, rule.written.span.error(format!("the {part} of `{name}` {complaint}")));
     }
+}
+
+/// The rate under a guard that fades out between the last count that meets it and the first that does not.
+///
+/// A rate that vanishes with a count by itself, as that of an infinite server does, needs no test of that count.
+fn faded(guard: &Expr, rate: &Expr) -> Expr {
+    const ORDINARY: f64 = 7.3;
+    let vanishes_with = |variable: VariableId| {
+        let at =
+            |count: f64| rate.substitute(&mut |it| if it == variable { count } else { ORDINARY }.into()).constant();
+        at(0.0) == Some(0.0) && at(ORDINARY) != Some(0.0)
+    };
+    let is_needless = |test: &Expr| {
+        test.as_range().is_some_and(|(variable, range)| {
+            *range.start() == 1.0 && range.end().is_infinite() && vanishes_with(variable)
+        })
+    };
+    let tests = guard.as_condition().operands(Binary::And).into_iter().filter(|test| !is_needless(test));
+    Expr::all(tests).as_condition().softened(&|_| Expr::TRUE) * rate.clone()
 }
 
 impl TransitionSystem for Net {

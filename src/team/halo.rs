@@ -1,6 +1,6 @@
 //! The entries of a vector that stand for entries of other members, and how they are kept in step.
 
-use super::{Plain, Team};
+use super::{BATCH, Plain, Team};
 
 #[derive(Clone, Default)]
 pub struct Halo {
@@ -18,14 +18,17 @@ impl Halo {
         [from, to]: [&[Vec<u32>]; 2],
         mut receive: impl FnMut(u32, &mut T, T),
     ) {
-        if self.team.is_shared() {
-            let outgoing: Vec<Vec<T>> =
-                from.iter().map(|entries| entries.iter().map(|&entry| values[entry as usize]).collect()).collect();
-            for (entries, incoming) in to.iter().zip(self.team.exchange(&outgoing)) {
-                entries
-                    .iter()
-                    .zip(incoming)
-                    .for_each(|(&entry, value)| receive(entry, &mut values[entry as usize], value));
+        if !self.team.is_shared() {
+            return;
+        }
+        let longest = self.team.each(from.iter().map(Vec::len).max().unwrap_or(0)).into_iter().max().unwrap_or(0);
+        for first in (0..longest).step_by(BATCH) {
+            let batch = |entries: &Vec<u32>| first.min(entries.len())..entries.len().min(first + BATCH);
+            let pick =
+                |entries: &Vec<u32>| Vec::from_iter(entries[batch(entries)].iter().map(|&it| values[it as usize]));
+            for (entries, incoming) in to.iter().zip(self.team.exchange(&Vec::from_iter(from.iter().map(pick)))) {
+                let received = entries[batch(entries)].iter().zip(incoming);
+                received.for_each(|(&entry, value)| receive(entry, &mut values[entry as usize], value));
             }
         }
     }

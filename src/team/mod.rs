@@ -19,6 +19,9 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{memory, source::Result};
 
+/// Items in one exchange of a long list, since a message is copied several times on its way.
+pub const BATCH: usize = if cfg!(test) { 7 } else { 1 << 15 };
+
 /// A value that travels as its bytes.
 pub trait Plain: NoUninit + CheckedBitPattern {}
 impl<T: NoUninit + CheckedBitPattern> Plain for T {}

@@ -105,3 +105,42 @@ fn a_verdict_on_an_approximation_says_so() {
     let text = Desk::new().run("ipc models/server.pepa --method ode --sla 'throughput(request) > 1'").output;
     assert!(text.lines().any(|line| line.starts_with("PASS") && line.contains("approximation")), "{text}");
 }
+
+fn fluid_amount(model: &str, time: f64) -> serde_json::Value {
+    ask(model, &format!("--method ode --times {time}"))["transient"]["points"][0]["populations"]["X"].take()
+}
+
+#[test]
+fn the_equations_step_over_no_smooth_pulse() {
+    let supplied = |law: &str| fluid_amount(&format!("r = [{law}]; X = r >> ; X[0]"), 100.0);
+    assert_near(&supplied("5 + exp(-1 * (time - 37)^2)"), 500.0 + std::f64::consts::PI.sqrt(), 1e-6);
+    assert_near(&supplied("max(0, 1 - (time - 37)^2) * H(X + 1)"), 4.0 / 3.0, 1e-6);
+}
+
+#[test]
+fn a_huge_amount_does_not_spoil_a_small_one() {
+    assert_near(
+        &fluid_amount("g = [X]; r = [W / 1000]; W = r << ; X = g >> ; W[6e23] <*> X[1]", 20.0),
+        20_f64.exp(),
+        1e-6,
+    );
+}
+
+#[test]
+fn a_slow_change_is_not_taken_for_rest() {
+    let model = "r = [1e3 * A]; q = [1e3 * B]; s = [1e-5 * (X - 7)];
+        A = r << + q >> ; B = r >> + q << ; X = s << ; A[10] <*> B[0] <*> X[1000]";
+    assert_near(&ask(model, "--method ode --steady")["steady"]["populations"]["X"], 7.0, 1e-6);
+}
+
+#[test]
+fn an_infinite_server_has_a_linear_fluid_limit() {
+    let run = Desk::new().ask("models/machines.xml --method ode --steady --rate up=1");
+    assert_near(&run["steady"]["throughputs"]["fail"], 1.0 / 11.0, 1e-6);
+}
+
+#[test]
+fn an_amount_that_leaves_its_bounds_gets_a_warning() {
+    let messages = Desk::with("r = [100]; X = r << ; X[10]").run("ipc m --method ode --times 1").messages;
+    assert!(messages.contains("`X` to -90"), "{messages}");
+}

@@ -84,3 +84,10 @@ fn one_system_in_four_languages_has_one_cdf() {
     }
     assert_is(&result(&ask(models[3].0, ""), "value(10; pair)")["value"], cdf);
 }
+
+#[test]
+fn an_exported_passage_may_restart_in_the_instant_that_it_ends() {
+    let desk = Desk::with("P = (x, 1).b.a.P + (y, 1).Q; Q = (w, 1).P; P");
+    assert_is(&desk.ask("m -s a -t b --export x.mod")["passage"]["mean"], 2.0);
+    assert_is(&desk.ask("x.mod")["passage"]["mean"], 2.0);
+}

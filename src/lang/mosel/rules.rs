@@ -208,7 +208,9 @@ impl Draft {
 
 fn once<T>(slot: &mut Option<(T, Span)>, value: T, span: Span) -> Result<()> {
     match slot.replace((value, span.clone())) {
-        Some(_) => Err(span.error("this rule has such a part already").into()),
+        Some(_) => {
+            Err(span.error("this rule has such a part already").help("is a `;` missing between two rules?").into())
+        }
         None => Ok(()),
     }
 }

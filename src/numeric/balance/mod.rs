@@ -106,7 +106,9 @@ impl<'a> Balance<'a> {
         }
         match solution {
             Some(solution) if !team.any(solution.values.iter().any(|value| !value.is_finite())) => Ok(solution),
-            Some(_) => Err(Diagnostic::new("a mean time is too large for a number to hold").no_answer()),
+            Some(_) => {
+                Err(Diagnostic::new("a mean time, or its square, is too large for a number to hold").no_answer())
+            }
             None => {
                 let (rows, required) = (self.generator.all_rows(), significant(tolerance.required, 2));
                 let obstacle =

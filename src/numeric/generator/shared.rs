@@ -4,14 +4,11 @@ use super::{Exit, Generator};
 use crate::{
     numeric::vector::counting_sort,
     source::Result,
-    team::{Address, Halo, Team},
+    team::{Address, BATCH, Halo, Team},
 };
 
 /// What a transition takes when a chain is gathered and solved, at most.
 const GATHERED_BYTES: usize = 200;
-
-/// Transitions in one exchange, which is copied several times on its way.
-const BATCH: usize = if cfg!(test) { 7 } else { 1 << 15 };
 
 /// A transition between two members.
 #[derive(Clone, Copy)]
