@@ -64,6 +64,13 @@ impl Graph {
         Self { starts: vec![0], targets: Vec::new(), codes, labels: Vec::new(), has_immediate_moves: false }
     }
 
+    /// Room that is made at once leaves no smaller copies behind in the heap.
+    pub(super) fn reserve(&mut self, states: usize, transitions: usize) {
+        self.starts.reserve(states);
+        self.targets.reserve(transitions);
+        with_codes!(&mut self.codes, codes => codes.reserve(transitions));
+    }
+
     /// Adds states. The transitions of each run up to its entry in `ends`.
     pub(super) fn extend(&mut self, ends: &[u32], targets: &[StateId], labels: &[LabelId], label_count: usize) {
         let before = self.targets.len();

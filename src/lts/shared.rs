@@ -17,11 +17,9 @@ use super::{
 };
 use crate::{
     source::{Diagnostic, Result},
-    team::{Halo, Team},
+    team::{BATCH, Halo, Team},
 };
 
-/// Transitions that a member follows between two exchanges.
-const BATCH: usize = 1 << 15;
 /// States that each member puts forward as borders. Shares differ by about one part in so many.
 const SAMPLES: usize = 256;
 
@@ -35,8 +33,9 @@ pub struct Sharing {
 }
 
 enum Discovery {
-    /// With the transitions that this member followed to others.
+    /// With the transitions that this member followed, and those of them that led to others.
     Done {
+        transitions: usize,
         crossing: usize,
     },
     TooLarge(String),
@@ -83,13 +82,13 @@ fn sorted(mut packed: Vec<u64>, words: usize) -> Vec<u64> {
 impl Search<'_> {
     pub fn share_out(mut self, team: &Team) -> Result<Lts> {
         (self.lts.graph, self.lts.halted, self.lts.halo.team) = (Graph::new(), Vec::new(), team.clone());
-        let by_hash = loop {
+        let (transitions, by_hash) = loop {
             let discovery = match self.lts.layout.words {
                 1 => self.discover(Fixed::<1>, team),
                 words => self.discover(words, team),
             };
             match discovery? {
-                Discovery::Done { crossing } => break crossing,
+                Discovery::Done { transitions, crossing } => break (transitions, crossing),
                 Discovery::TooLarge(reason) => return Err(self.lts.too_large(reason)),
                 // Who owns a state depends on its packing, so the search begins again.
                 Discovery::Trouble(values) => {
@@ -100,6 +99,7 @@ impl Search<'_> {
             }
         };
         let borders = self.deal(team);
+        self.lts.graph.reserve(2 * self.lts.len(), transitions + transitions / 4);
         self.budget = Budget { states: None, ..self.budget };
         let outcome =
             self.go_on().and_then(|stop| stop.map_or(Ok(()), |reason| Err(Diagnostic::new(reason).too_large())));
@@ -162,7 +162,7 @@ impl Search<'_> {
             } else if let Some(limit) = self.budget.states.filter(|&limit| all > limit) {
                 break Discovery::TooLarge(format!("the model has more states than the limit of {limit}"));
             } else if open == 0 {
-                break Discovery::Done { crossing };
+                break Discovery::Done { transitions, crossing };
             }
             self.monitor.step("exploring states", all, None)?;
         };
@@ -180,10 +180,16 @@ impl Search<'_> {
             (1..team.size()).map(|rank| words.nth(&samples, samples.len() / words * rank / team.size())).collect();
         border.dedup();
         let borders = Borders { packed: border.concat(), words };
-        let mut outgoing = vec![Vec::new(); team.size()];
-        own.chunks(words).for_each(|state| outgoing[borders.owner(state)].extend_from_slice(state));
+        // There is room for as many ghosts again.
+        let (mut batches, mut dealt) = (own.chunks(BATCH * words), Vec::with_capacity(2 * own.len()));
+        while team.any(batches.len() > 0) {
+            let mut outgoing = vec![Vec::new(); team.size()];
+            let states = batches.next().unwrap_or_default().chunks(words);
+            states.for_each(|state| outgoing[borders.owner(state)].extend_from_slice(state));
+            dealt.extend(team.exchange::<u64>(&outgoing).into_iter().flatten());
+        }
         drop(own);
-        self.lts.packed = sorted(team.exchange(&outgoing).concat(), words);
+        self.lts.packed = sorted(dealt, words);
         self.lts.owned = Some(self.lts.len());
         self.lts.initial = search(&self.lts.packed, words, &self.initial_state()).ok().map(StateId::new);
         borders

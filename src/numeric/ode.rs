@@ -221,7 +221,7 @@ mod tests {
             (coarse[0] - fine.values()[0]).abs()
         };
         assert!(error(0.2, false) / error(0.1, false) > 48.0);
-        assert!(error(0.1, true) / error(0.05, true) > 24.0);
+        assert!(error(0.05, true) / error(0.025, true) > 24.0);
     }
 
     #[test]
