@@ -27,9 +27,6 @@ const TASK_TRANSITIONS: usize = 4096;
 /// A state that is new to a batch costs more each time it is met in it, so batches are small.
 const TASKS_PER_THREAD: usize = 6;
 
-/// Kinds of move whose last targets are remembered.
-const KINDS: usize = 256;
-
 /// How large a state space may grow.
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
@@ -173,7 +170,7 @@ impl Search<'_> {
         };
         let mut store = Store::new(width, std::mem::take(packed));
         let batch_tasks = if memories.len() > 1 { TASKS_PER_THREAD * memories.len() } else { 1 };
-        let (mut tasks, mut reported, mut last_targets) = (Vec::new(), 0, [StateId::INITIAL; KINDS]);
+        let (mut tasks, mut reported) = (Vec::new(), 0);
 
         let outcome = loop {
             let (done, known) = (graph.states(), store.packed.len() / width.words());
@@ -196,14 +193,8 @@ impl Search<'_> {
             let trouble = if let [task] = &mut tasks[..count] {
                 task.found.targets.clear();
                 let trouble = expand(task, batch, &store.packed).err();
-                let successors = task.successors.chunks_exact(width.words()).filter(|_| trouble.is_none());
-                if owned.is_some() {
-                    let insert = |(state, label): (_, &LabelId)| {
-                        store.insert_after(width, state, &mut last_targets[label.index() % KINDS])
-                    };
-                    task.found.targets.extend(successors.zip(&task.labels).map(insert));
-                } else {
-                    task.found.targets.extend(successors.map(|state| store.insert(width, state)));
+                if trouble.is_none() {
+                    store.insert_all(width, &task.successors, &task.labels, &mut task.found);
                 }
                 trouble
             } else {
@@ -211,7 +202,7 @@ impl Search<'_> {
                     tasks[..count].par_iter_mut().enumerate().with_max_len(1).filter_map(|(number, task)| {
                         task.found.clear();
                         let trouble = expand(task, share(number), &store.packed).err();
-                        store.find_all(width, &task.successors, &mut task.found);
+                        store.find_all(width, &task.successors, &task.labels, &mut task.found);
                         trouble
                     });
                 troubles.min().or_else(|| {

@@ -3,7 +3,7 @@
 use hashbrown::{HashTable, hash_table::Entry};
 use rayon::prelude::*;
 
-use super::{StateId, layout::Width};
+use super::{LabelId, StateId, layout::Width};
 
 /// Each is filled by one thread at a time.
 const SHARDS: usize = 32;
@@ -25,6 +25,27 @@ pub struct Found {
     candidates: Vec<u64>,
     index: HashTable<u32>,
     by_shard: [Vec<u32>; SHARDS],
+}
+
+/// Where each kind of move last led. From the next state it often leads to the next target, which spares a look-up.
+struct Trail([u32; 256]);
+
+impl Trail {
+    fn new() -> Self {
+        Self([0; 256])
+    }
+
+    #[inline]
+    fn of(&mut self, label: LabelId) -> &mut u32 {
+        &mut self.0[label.index() % 256]
+    }
+}
+
+/// Whether `state` comes just after the one at `index`.
+#[inline]
+fn follows<W: Width>(width: W, states: &[u64], index: u32, state: &[u64]) -> bool {
+    let next = index as usize + 1;
+    next * width.words() < states.len() && width.same(width.nth(states, next), state)
 }
 
 /// hashbrown uses the lowest bits of a hash and the highest seven.
@@ -64,29 +85,38 @@ impl Store {
         StateId(intern(width, &mut self.shards[shard_of(hash)], &mut self.packed, state, hash).0)
     }
 
-    /// Likewise, but first tries the state after `last`. Among sorted states, a kind of move mostly leads there.
+    /// Likewise for many successors.
     #[inline]
-    pub fn insert_after<W: Width>(&mut self, width: W, state: &[u64], last: &mut StateId) -> StateId {
-        let guess = last.index() + 1;
-        let is_right = guess * width.words() < self.packed.len() && width.same(width.nth(&self.packed, guess), state);
-        *last = if is_right { StateId::new(guess) } else { self.insert(width, state) };
-        *last
+    pub fn insert_all<W: Width>(&mut self, width: W, successors: &[u64], labels: &[LabelId], found: &mut Found) {
+        let mut trail = Trail::new();
+        found.targets.extend(successors.chunks_exact(width.words()).zip(labels).map(|(state, &label)| {
+            let last = trail.of(label);
+            *last = if follows(width, &self.packed, *last, state) { *last + 1 } else { self.insert(width, state).0 };
+            StateId(*last)
+        }));
     }
 
     /// Looks the successors up without changing the store, so that many threads can.
     #[inline]
-    pub fn find_all<W: Width>(&self, width: W, successors: &[u64], found: &mut Found) {
-        let Found { targets, candidates, index, by_shard } = found;
-        targets.extend(successors.chunks_exact(width.words()).map(|state| {
-            let hash = width.hash(state);
-            let is_it = |index: &u32| width.same(width.nth(&self.packed, *index as usize), state);
-            StateId(self.shards[shard_of(hash)].find(hash, is_it).copied().unwrap_or_else(|| {
-                let (candidate, is_new) = intern(width, index, candidates, state, hash);
-                if is_new {
-                    by_shard[shard_of(hash)].push(candidate);
-                }
-                CANDIDATE | candidate
-            }))
+    pub fn find_all<W: Width>(&self, width: W, successors: &[u64], labels: &[LabelId], found: &mut Found) {
+        let (Found { targets, candidates, index, by_shard }, mut trail) = (found, Trail::new());
+        targets.extend(successors.chunks_exact(width.words()).zip(labels).map(|(state, &label)| {
+            let last = trail.of(label);
+            let among = if *last & CANDIDATE == 0 { &self.packed } else { &*candidates };
+            *last = if follows(width, among, *last & !CANDIDATE, state) {
+                *last + 1
+            } else {
+                let hash = width.hash(state);
+                let is_it = |index: &u32| width.same(width.nth(&self.packed, *index as usize), state);
+                self.shards[shard_of(hash)].find(hash, is_it).copied().unwrap_or_else(|| {
+                    let (candidate, is_new) = intern(width, index, candidates, state, hash);
+                    if is_new {
+                        by_shard[shard_of(hash)].push(candidate);
+                    }
+                    CANDIDATE | candidate
+                })
+            };
+            StateId(*last)
         }));
     }
 

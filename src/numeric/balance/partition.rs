@@ -70,9 +70,10 @@ impl Partition {
     /// Small, well-connected groups, made by pairing rows along their largest flows, and then the pairs.
     pub fn neighbourhoods(generator: &Generator, x: &[f64]) -> Self {
         const GROUP_SIZE: usize = 40;
-        let traffic: Vec<f64> = x.iter().zip(generator.out_rates()).map(|(mass, out)| mass * out).collect();
+        let mut traffic: Vec<f64> = x.iter().zip(generator.out_rates()).map(|(mass, out)| mass * out).collect();
         let mut whole = Self::pairs(&(generator, x), &traffic);
-        let (mut flows, mut traffic) = (whole.contract(&(generator, x)), whole.totals(&traffic));
+        traffic = whole.totals(&traffic);
+        let mut flows = whole.contract(&(generator, x));
         while whole.groups * GROUP_SIZE > generator.rows() {
             let pairs = Self::pairs(&flows, &traffic);
             if 10 * pairs.groups > 9 * whole.groups {
@@ -177,11 +178,14 @@ impl Partition {
                 totals.extend(sources[start..].iter().map(|&source| std::mem::take(&mut sums[source as usize])));
                 lengths.push(sources.len() - start);
             }
-            (lengths, sources, totals)
+            (lengths, sources.into_boxed_slice(), totals.into_boxed_slice())
         };
         let tasks = (0..self.groups).into_par_iter().step_by(groups_per_task);
         let parts: Vec<_> = tasks.map_init(|| vec![0.0; self.groups], inflows).collect();
-        let (mut lengths, mut sources, mut totals) = (Vec::new(), Vec::new(), Vec::new());
+        drop((firsts, members));
+        let count = parts.iter().map(|(_, sources, _)| sources.len()).sum();
+        let (mut lengths, mut sources, mut totals) =
+            (Vec::with_capacity(self.groups), Vec::with_capacity(count), Vec::with_capacity(count));
         for (own_lengths, own_sources, own_totals) in parts {
             lengths.extend(own_lengths);
             sources.extend(own_sources);
