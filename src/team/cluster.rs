@@ -15,13 +15,13 @@ impl Cluster {
     /// Starts MPI, which a process can do only once. Dropping the cluster ends it.
     pub fn join() -> Self {
         #[cfg(feature = "mpi")]
-        let (session, team) = super::mpi::join().unzip();
-        #[cfg(not(feature = "mpi"))]
-        let team = None;
+        if let Some((session, team)) = super::mpi::join() {
+            return Self { team, _session: Some(session) };
+        }
         Self {
-            team: team.unwrap_or(Team::ALONE),
+            team: Team::ALONE,
             #[cfg(feature = "mpi")]
-            _session: session,
+            _session: None,
         }
     }
 
