@@ -24,6 +24,7 @@
 mod id;
 mod limits;
 mod memory;
+mod pages;
 
 mod source;
 
@@ -62,6 +63,6 @@ pub use lang::Language;
 pub use numeric::Estimate;
 pub use progress::Progress;
 pub use report::{Format, Report, Run, Style, Verdict};
-pub use source::{Diagnostic, Error};
+pub use source::{Diagnostic, Error, Position};
 pub use study::{Detail, Measure, Method, Model, Passage, Question, Setting, Text};
 pub use team::Cluster;

@@ -4,6 +4,8 @@
 pub const NESTING: usize = 256;
 /// Operators and operands in one expression, with its definitions written out.
 pub const EXPRESSION_SIZE: usize = 2_000_000;
+/// The same for a function of the marking in a SHARPE net, which is copied as it is built.
+pub const MARKED_EXPRESSION_SIZE: usize = 100_000;
 /// Sequential components in a PEPA system; an array that is counted is one.
 pub const COMPONENTS: usize = 100_000;
 /// Depth of the tree of cooperations, in which a run over one set of actions is one level.
@@ -39,6 +41,8 @@ pub const HIERARCHY: usize = 3000;
 pub const PATHS: usize = 10_000;
 /// Ways to leave some customers out of a queueing network.
 pub const POPULATIONS: usize = 5_000_000;
+/// The same times its load-dependent stations, since the work grows with the square of that.
+pub const DEPENDENT_POPULATIONS: usize = 60_000;
 /// Depth of SHARPE expressions, with those of the functions and models that they call.
 pub const CALL_DEPTH: usize = 5000;
 /// Calls, terms of sums and turns of loops in one SHARPE statement, for each figure that it prints.

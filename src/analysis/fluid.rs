@@ -35,7 +35,7 @@ pub struct Equations<'a> {
 }
 
 /// The equations compiled, with the rewards that are read off them.
-struct Course<'a> {
+struct CompiledEquations<'a> {
     equations: &'a Equations<'a>,
     rates: Vec<Program>,
     switches: Vec<Expr>,
@@ -55,7 +55,7 @@ impl<'a> Equations<'a> {
         Ok(Self { signature: system.signature(), fluid: system.fluid()?, monitor, account, straying: OnceCell::new() })
     }
 
-    fn course(&self, watching: &Watching, ramp: Option<f64>) -> Result<Course<'_>> {
+    fn compiled(&self, watching: &Watching, ramp: Option<f64>) -> Result<CompiledEquations<'_>> {
         let flows = &self.fluid.flows;
         let width = |ramp: f64| move |level: &Expr| level.clone().unary(Unary::Abs).binary(Binary::Max, 1.0) * ramp;
         let rates: Vec<Expr> = flows
@@ -63,8 +63,8 @@ impl<'a> Equations<'a> {
             .map(|it| ramp.map_or_else(|| it.rate.clone(), |ramp| it.rate.softened(&width(ramp))))
             .collect();
         let reward = |reward: &Reward| match reward {
-            Reward::State(expr) if expr.as_equality().is_some() => {
-                Err(beyond_a_fluid("the probability of one value of a count"))
+            Reward::State(expr) if expr.is_condition() && !expr.variables().is_empty() => {
+                Err(beyond_a_fluid("the probability of a condition"))
             }
             Reward::State(expr) => Ok(Program::new(expr)),
             Reward::Count(count) if count.is_unconditional() => {
@@ -76,7 +76,7 @@ impl<'a> Equations<'a> {
         if watching.states {
             return Err(beyond_a_fluid("the probability of a state"));
         }
-        Ok(Course {
+        Ok(CompiledEquations {
             equations: self,
             switches: flows.iter().flat_map(|flow| flow.rate.switches()).collect(),
             functions_of_time: flows.iter().flat_map(|flow| flow.rate.functions_of_time()).collect(),
@@ -89,7 +89,7 @@ impl<'a> Equations<'a> {
     /// The same work at both tolerances, and with ramps if it gets stuck.
     fn twice<T>(&self, watching: &Watching, work: impl Fn(&mut Reader<'_>) -> Result<T>) -> Result<[T; 2]> {
         let both = |ramps: [Option<f64>; 2]| {
-            let solve = |pass: usize| self.course(watching, ramps[pass])?.follow(TOLERANCES[pass], &work);
+            let solve = |pass: usize| self.compiled(watching, ramps[pass])?.follow(TOLERANCES[pass], &work);
             Ok([solve(0)?, solve(1)?])
         };
         match both([None; 2]) {
@@ -146,7 +146,7 @@ fn beyond_a_fluid(what: &str) -> Error {
     Diagnostic::new(format!("a fluid approximation cannot give {what}")).help("try `--method simulate`").into()
 }
 
-impl Course<'_> {
+impl CompiledEquations<'_> {
     fn slope(&self, point: &[f64], slope: &mut [f64]) {
         let (Fluid { initial, flows }, time) = (&self.equations.fluid, point[point.len() - 1]);
         for (flow, rate) in flows.iter().zip(&self.rates).filter(|(flow, _)| !flow.changes.is_empty()) {

@@ -124,10 +124,11 @@ impl Network {
         let dependent =
             self.stations.iter().filter(|it| !matches!(it.servers, Servers::One | Servers::Infinite)).count();
         let size = self.customers.iter().map(|&count| count as f64 + 1.0).product::<f64>();
-        if size > limits::POPULATIONS as f64 || (size * dependent as f64).powi(2) > 4e9 {
-            return Err(
-                Diagnostic::new("the network has too many customers: it is past the limit on populations").no_answer()
-            );
+        let most = limits::DEPENDENT_POPULATIONS.checked_div(dependent).unwrap_or(limits::POPULATIONS);
+        if size > most as f64 {
+            let message =
+                format!("the network has too many customers: it is past the limit of {most} population vectors");
+            return Err(Diagnostic::new(message).no_answer());
         }
         let strides =
             self.customers.iter().scan(1, |stride, count| Some(std::mem::replace(stride, *stride * (count + 1))));

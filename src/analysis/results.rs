@@ -14,10 +14,24 @@ pub struct Outcome {
     pub name: String,
     pub time: Option<f64>,
     pub value: Estimate,
+    pub role: Role,
+}
+
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub enum Role {
+    Figure,
+    /// The probability of one value in a distribution.
+    Chance {
+        of: String,
+        value: String,
+    },
+    /// A part of a term of a closed form.
+    Term,
 }
 
 struct Formula {
     name: String,
+    role: Role,
     value: Expr,
     span: Option<Span>,
 }
@@ -52,7 +66,9 @@ pub fn evaluate(analyst: &mut dyn Analyst, results: &Results, times: &Times) -> 
     };
     let has_times = snapshots[0].time.is_some();
     let (once, repeated): (Vec<_>, Vec<_>) = formulas.iter().partition(|formula| has_times && is_timeless(formula));
-    let mut outcomes: Vec<_> = once.iter().map(|formula| formula.outcome(&values, None)).collect::<Result<_>>()?;
+    let inputs = &mut vec![0.0; values.len()];
+    let mut outcomes: Vec<_> =
+        once.iter().map(|formula| formula.outcome(&values, inputs, None)).collect::<Result<_>>()?;
     for snapshot in &snapshots {
         for ((value, quantity), &reward) in values.iter_mut().zip(&results.quantities).zip(&reward_of) {
             *value = match (quantity, snapshot.time) {
@@ -67,7 +83,7 @@ pub fn evaluate(analyst: &mut dyn Analyst, results: &Results, times: &Times) -> 
             };
         }
         for formula in &repeated {
-            outcomes.push(formula.outcome(&values, snapshot.time)?);
+            outcomes.push(formula.outcome(&values, inputs, snapshot.time)?);
         }
     }
     Ok(outcomes)
@@ -78,7 +94,9 @@ fn formulas(analyst: &mut dyn Analyst, results: &mut Results) -> Result<Vec<Form
     let mut formulas = Vec::new();
     for item in std::mem::take(&mut results.items) {
         match item {
-            Item::Formula { name, value, span } => formulas.push(Formula { name, value, span: Some(span) }),
+            Item::Formula { name, value, span } => {
+                formulas.push(Formula { name, role: Role::Figure, value, span: Some(span) })
+            }
             Item::Distribution { subject, of, is_averaged, value_names } => {
                 let named = (0..value_names.len()).map(|value| value as f64);
                 for value in if value_names.is_empty() { analyst.values_of(&of)? } else { named.collect() } {
@@ -90,7 +108,13 @@ fn formulas(analyst: &mut dyn Analyst, results: &mut Results) -> Result<Vec<Form
                         Quantity::Mean(reward)
                     });
                     let value = crate::expr::VariableId::new(results.quantities.len() - 1).into();
-                    formulas.push(Formula { name: format!("P{{{subject} = {shown}}}"), value, span: None });
+                    let name = format!("P{{{subject} = {shown}}}");
+                    formulas.push(Formula {
+                        name,
+                        role: Role::Chance { of: subject.clone(), value: shown },
+                        value,
+                        span: None,
+                    });
                 }
             }
         }
@@ -106,25 +130,19 @@ fn time_to(analyst: &mut dyn Analyst, condition: &Expr) -> Result<Estimate> {
 }
 
 impl Formula {
-    /// The error is what the errors of the quantities, one at a time, do to the value.
-    fn outcome(&self, quantities: &[Estimate], time: Option<f64>) -> Result<Outcome> {
-        let program = Program::new(&self.value);
-        let mut inputs: Vec<f64> = quantities.iter().map(|quantity| quantity.value).collect();
-        let (value, mut error) = (program.evaluate(&inputs), 0.0);
-        let used = self.value.variables();
-        if value.is_nan() || value.is_infinite() && used.iter().all(|it| inputs[it.index()].is_finite()) {
+    /// `inputs` is room for the value of each quantity.
+    fn outcome(&self, quantities: &[Estimate], inputs: &mut [f64], time: Option<f64>) -> Result<Outcome> {
+        let (program, used) = (Program::new(&self.value), Vec::from_iter(self.value.variables()));
+        let arguments = Vec::from_iter(used.iter().map(|it| quantities[it.index()]));
+        let value = Estimate::through(&arguments, |values| {
+            used.iter().zip(values).for_each(|(it, &value)| inputs[it.index()] = value);
+            program.evaluate(inputs)
+        });
+        let Some(value) = value else {
             let when = time.map_or_else(String::new, |time| format!(" at time {}", exact(time)));
             let message = format!("the result `{}` divides by zero, or has no finite value{when}", self.name);
             return Err(Diagnostic::new(message).at_if_known(self.span.as_ref()).into());
-        }
-        for index in used.iter().map(|it| it.index()).filter(|_| value.is_finite()) {
-            let Estimate { value: middle, error: slack } = quantities[index];
-            let moved = [middle - slack, middle + slack, middle].map(|input| {
-                inputs[index] = input;
-                (program.evaluate(&inputs) - value).abs()
-            });
-            error += moved[0].max(moved[1]);
-        }
-        Ok(Outcome { name: self.name.clone(), time, value: Estimate::new(value, error) })
+        };
+        Ok(Outcome { name: self.name.clone(), time, value, role: self.role.clone() })
     }
 }

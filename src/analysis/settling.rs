@@ -1,9 +1,14 @@
 //! A time range for a series that was given none.
 
-use crate::{numeric::roots::round_up, source::Result};
+use crate::{
+    numeric::roots::round_up,
+    source::{Diagnostic, Error, Result},
+};
 
 /// A curve has settled when it stays within this share of its whole movement.
 const SETTLED: f64 = 0.005;
+/// A flat curve may wobble by this share of its height.
+const WOBBLE: f64 = 1e-7;
 
 /// A round time by which all curves have settled: near their `limit`, or near where they are at twice the time.
 ///
@@ -27,7 +32,7 @@ pub fn settling_time(
         if let Some(window) = recent.last_chunk::<{ STEPS_TO_DOUBLE + 1 }>() {
             let end = limit.unwrap_or(&window[STEPS_TO_DOUBLE].1);
             let is_near = |curve: usize, value: f64| {
-                (value - end[curve]).abs() <= SETTLED * movements[curve] + 1e-7 * end[curve].abs()
+                (value - end[curve]).abs() <= SETTLED * movements[curve] + WOBBLE * end[curve].abs()
             };
             if window.iter().all(|(_, values)| values.iter().enumerate().all(|(curve, &value)| is_near(curve, value))) {
                 return Ok(Some(round_up(window[0].0)));
@@ -36,4 +41,8 @@ pub fn settling_time(
         time *= (1.0 / STEPS_TO_DOUBLE as f64).exp2();
     }
     Ok(None)
+}
+
+pub fn unsettled() -> Error {
+    Diagnostic::new("the series does not settle").help("give its range with `--stop-time`").no_answer()
 }

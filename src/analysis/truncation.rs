@@ -5,14 +5,14 @@
 
 use super::{
     Account, Analyst, Context, Guarantee, Moments, PassageFigures, PassageRequest, Snapshot, Technique, Watching,
-    exact::Exact,
+    exact::Exact, settling::unsettled,
 };
 use crate::{
     ask::Times,
     expr::{Binary, Expr, Unary, VariableId},
     numeric::Estimate,
     probe::Stopwatch,
-    source::{Diagnostic, Result},
+    source::Result,
     system::TransitionSystem,
 };
 
@@ -20,6 +20,12 @@ use crate::{
 const ESCAPE: f64 = 1e-3;
 /// A question with no last time is given up if a box of so many states lets nearly as much out as the one before.
 const STALLED_STATES: usize = 50_000;
+const STALLED_SHARE: f64 = 0.9;
+/// A side that lets out less than this share of what the worst one does stays where it is.
+const MINOR_LEAK: f64 = 1e-6;
+/// Of a side that leaks, and of all sides in the box that checks a mean.
+const GROWTH: f64 = 1.5;
+const TRIAL_GROWTH: f64 = 1.25;
 
 pub struct Truncated<'a> {
     context: Context<'a>,
@@ -75,7 +81,7 @@ impl<'a> Truncated<'a> {
                 return Ok(Some((answer, exact, escaped)));
             } else if horizon.is_none_or(f64::is_infinite)
                 && exact.lts.len() > STALLED_STATES
-                && escaped > 0.9 * escaped_before
+                && escaped > STALLED_SHARE * escaped_before
             {
                 return Ok(None);
             }
@@ -85,8 +91,8 @@ impl<'a> Truncated<'a> {
                 .sides
                 .iter_mut()
                 .zip(escapes)
-                .filter(|(_, escape)| *escape > allowed / count && *escape > 1e-6 * most);
-            leaking.for_each(|(side, _)| side.reach = (1.5 * side.reach).round());
+                .filter(|(_, escape)| *escape > allowed / count && *escape > MINOR_LEAK * most);
+            leaking.for_each(|(side, _)| side.reach = (GROWTH * side.reach).round());
         }
     }
 
@@ -116,8 +122,7 @@ impl Analyst for Truncated<'_> {
             let last = 2.0 * snapshots.last().and_then(|it| it.time).unwrap_or(0.0);
             Ok((snapshots, last))
         };
-        let unsettled =
-            || Diagnostic::new("the series does not settle").help("give its range with `--stop-time`").no_answer();
+
         let (mut snapshots, mut exact, escaped) =
             self.enclose(None, times.last(), &mut attempt)?.ok_or_else(unsettled)?;
         let widths: Vec<f64> = watching.rewards.iter().map(|reward| exact.width_of(reward)).collect::<Result<_>>()?;
@@ -150,9 +155,10 @@ impl Analyst for Truncated<'_> {
         };
         if request.moments > Moments::None && escaped > 0.0 {
             // How long the escaped would take has no bound. What a larger box changes estimates it.
-            self.sides.iter_mut().for_each(|side| side.reach = (1.25 * side.reach).round());
+            self.sides.iter_mut().for_each(|side| side.reach = (TRIAL_GROWTH * side.reach).round());
             if let Some((mut finer, larger, less)) = self.enclose(end.as_ref(), Some(horizon), &mut attempt)? {
                 let widened = |fine: Option<Estimate>, rough: Option<Estimate>| {
+                    // `max` makes zero of the difference between two infinite figures.
                     fine.zip(rough).map(|(fine, rough)| fine.widened((fine.value - rough.value).abs().max(0.0)))
                 };
                 (finer.mean, finer.variance) =

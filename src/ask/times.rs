@@ -50,7 +50,7 @@ impl Times {
         Self {
             list: others.list.clone(),
             start: self.start.or(others.start),
-            stop: self.stop.or(others.stop),
+            stop: self.stop.or(others.stop.filter(|_| self.step.is_none() || self.points.is_none())),
             ..spacing.clone()
         }
     }
@@ -76,7 +76,8 @@ impl Times {
     /// The times, in order. `natural_end` is asked only if no last time is given.
     pub(crate) fn resolve(&self, natural_end: impl FnOnce() -> Result<f64>) -> Result<Vec<f64>> {
         if !self.list.is_empty() {
-            let mut times = self.list.clone();
+            // Adding zero turns -0 into 0.
+            let mut times = Vec::from_iter(self.list.iter().map(|time| time + 0.0));
             times.sort_by(f64::total_cmp);
             times.dedup();
             return Ok(times);
@@ -104,10 +105,14 @@ impl Times {
 
 /// From `first` to `last`, which is included despite rounding, as a person would write them. `None` if more than `most`.
 pub fn steps(first: f64, last: f64, step: f64, most: usize) -> Option<Vec<f64>> {
-    let count = ((last - first) / step * (1.0 + 1e-12) + 1e-9).floor() + 1.0;
+    /// Of the number of steps, as a share and as an amount.
+    const SLACK: [f64; 2] = [1e-12, 1e-9];
+    /// What is left of a sum that cancels, as a share of its terms.
+    const RESIDUE: f64 = 1e-13;
+    let count = ((last - first) / step * (1.0 + SLACK[0]) + SLACK[1]).floor() + 1.0;
     let value = |index: usize| {
         let (offset, value) = (index as f64 * step, first + index as f64 * step);
-        if value.abs() < 1e-13 * offset.abs() { 0.0 } else { format!("{value:.13e}").parse().unwrap_or(value) }
+        if value.abs() < RESIDUE * offset.abs() { 0.0 } else { format!("{value:.13e}").parse().unwrap_or(value) }
     };
     (count <= most as f64).then(|| (0..count as usize).map(value).collect())
 }

@@ -18,7 +18,8 @@ Exit status:
   0  answered, and every requirement holds
   1  a requirement is violated
   2  the command line or an input is wrong
-  3  there is no answer that can be trusted";
+  3  there is no answer that can be trusted
+  130 or 143  stopped by Ctrl-C or SIGTERM";
 
 /// Passage-time quantiles, time series and SLA checks for stochastic models
 #[derive(Parser)]
@@ -216,7 +217,7 @@ pub struct SolverFlags {
     /// Explore at most so many states [default: as many as fit in memory]
     #[arg(long, value_name = "N")]
     pub limit: Option<usize>,
-    /// No result depends on it [default: all cores]
+    /// Work on so many threads; no result depends on it [default: all cores]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
 }

@@ -3,10 +3,12 @@
 mod flags;
 mod progress;
 mod request;
+mod signals;
 
 use std::{
     fmt,
     io::{self, Write},
+    ops::ControlFlow,
     process::ExitCode,
     sync::Arc,
 };
@@ -16,6 +18,7 @@ use flags::Flags;
 use ipc::{Cluster, Error, Report, Verdict};
 use progress::Display;
 use request::Request;
+use signals::Signals;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Status {
@@ -49,9 +52,9 @@ impl From<Error> for Failure {
 }
 
 pub fn main() -> ExitCode {
-    let (cluster, display) = (Cluster::join(), Display::new());
+    let (cluster, display, signals) = (Cluster::join(), Arc::new(Display::new()), Signals::catch());
     let outcome = match Flags::try_parse() {
-        Ok(flags) if flags.completions.is_none() && !flags.man => answer(flags, &cluster, &display),
+        Ok(flags) if flags.completions.is_none() && !flags.man => answer(flags, &cluster, &display, &signals),
         _ if !cluster.is_leader() => Ok(Status::Answered),
         Ok(flags) => print(&document(&flags)).map(|()| Status::Answered),
         Err(usage) => {
@@ -67,7 +70,7 @@ pub fn main() -> ExitCode {
         complain(&failure.message);
         failure.status
     });
-    ExitCode::from(if display.is_interrupted() { Status::Interrupted } else { status } as u8)
+    ExitCode::from(signals.status().unwrap_or(status as u8))
 }
 
 /// Completions for a shell, or else the manual page.
@@ -82,18 +85,21 @@ fn document(flags: &Flags) -> Vec<u8> {
 
 /// Fails in every process of the cluster if it has failed in any, so that none waits for another in vain.
 fn agreed<T>(cluster: &Cluster, own: Result<T, Failure>) -> Result<T, Failure> {
-    let first = cluster.share(own.as_ref().err().map(|failure| failure.message.clone())).into_iter().flatten().next();
+    let first = cluster.first_failure(own.as_ref().err().map(|failure| failure.message.clone()));
     own.and_then(|value| first.map_or(Ok(value), |message| Err(Failure { status: Status::BadInput, message })))
 }
 
-fn answer(flags: Flags, cluster: &Cluster, display: &Arc<Display>) -> Result<Status, Failure> {
+fn answer(flags: Flags, cluster: &Cluster, display: &Arc<Display>, signals: &Signals) -> Result<Status, Failure> {
     let Request { model, mut question, format, style, outputs, exports } =
         agreed(cluster, Request::new(flags, cluster.is_leader()))?;
     if cluster.is_leader() {
-        let shown = Arc::clone(display);
-        question.on_progress(move |progress| shown.show(progress));
+        let (display, signals) = (Arc::clone(display), signals.clone());
+        question.on_progress(move |progress| {
+            display.show(progress);
+            if signals.status().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
     }
-    let exported = exports.iter().try_for_each(|path| display.while_writing(|| model.export(&question, path)));
+    let exported = exports.iter().try_for_each(|path| signals.while_writing(|| model.export(&question, path)));
     agreed(cluster, exported.map_err(Failure::from))?;
     question.share_among(cluster);
     let report = model.ask(&question)?;
@@ -105,7 +111,7 @@ fn answer(flags: Flags, cluster: &Cluster, display: &Arc<Display>) -> Result<Sta
     print(report.render(format, &style)?.as_bytes())?;
     let status = status(&report);
     // One file that cannot be written does not lose the others.
-    let saved: Vec<_> = outputs.iter().map(|path| display.while_writing(|| report.save(path, &style))).collect();
+    let saved: Vec<_> = outputs.iter().map(|path| signals.while_writing(|| report.save(path, &style))).collect();
     saved.into_iter().collect::<Result<(), _>>()?;
     Ok(status)
 }
@@ -119,7 +125,7 @@ fn status(report: &Report) -> Status {
     match report.verdict() {
         _ if failures.iter().any(|failure| failure.status == Status::BadInput) => Status::BadInput,
         Verdict::Fail => Status::Violated,
-        Verdict::Pass if failures.is_empty() => Status::Answered,
+        Verdict::Pass => Status::Answered,
         _ => Status::NoAnswer,
     }
 }

@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use ipc::{Detail, Format, Measure, Method, Model, Passage, Question, Setting, Style, Text};
+use ipc::{Format, Measure, Method, Model, Passage, Question, Setting, Style, Text};
 
 use super::{
     Failure,
@@ -34,7 +34,10 @@ impl Request {
             .or_else(|| flags.passage.passage.pop().filter(|it| Path::new(it).is_file()).map(PathBuf::from));
         let path = path.ok_or_else(|| Failure::usage("no model is named; `ipc --help` has examples"))?;
         let (question, style) = (question(&flags)?, style(&flags)?);
-        flags.output.output.iter().try_for_each(|path| Format::of_file(path).map(drop))?;
+        let formats: Vec<Format> = flags.output.output.iter().map(Format::of_file).collect::<Result<_, _>>()?;
+        if style.append && may_write && !formats.contains(&Format::Csv) {
+            return Err(Failure::usage("`--append` adds to a CSV file, and `-o` names none"));
+        }
         let model = model(&path, flags.variants.language.as_deref())?;
 
         let inputs = [model.files(), flags.checks.probe_file, Vec::from_iter(flags.variants.parameters)].concat();
@@ -74,14 +77,8 @@ fn question(flags: &Flags) -> Result<Question, Failure> {
         question.passages.extend(Passage::read_file(file)?);
     }
     question.probes = texts("--probe", &passage.probe);
-    question.detail = match (passage.average_response, passage.cdf, passage.pdf) {
-        (false, false, false) => Detail::Everything,
-        (false, true, false) => Detail::Cdf,
-        (false, false, true) => Detail::Pdf,
-        (false, true, true) => Detail::Curves,
-        (true, false, false) => Detail::Mean,
-        (true, ..) => Detail::MeanAndCurves,
-    };
+    (question.detail.mean, question.detail.cdf, question.detail.pdf) =
+        (passage.average_response, passage.cdf, passage.pdf);
     (question.quantiles, question.passage_end) = (passage.quantiles.clone(), passage.passage_end);
 
     (question.steady, question.transient, question.distribution) =

@@ -8,11 +8,13 @@ use super::{
     names::Identifiers,
 };
 use crate::{
+    ask::steps,
     lts::{Landing, StateId, Tangible},
-    probe::{End, Start, Stopwatch},
+    probe::{Start, Stopwatch},
     source::{
-        Diagnostic, Result, exact,
+        Diagnostic, Result,
         save::{Failure, Writer},
+        significant,
     },
 };
 
@@ -79,19 +81,22 @@ fn passage(subject: &Subject<'_>, stopwatch: &Stopwatch, listing: &Listing) -> R
         Start::Initial => None,
         Start::Signal | Start::Names(_) => Some(format!("{STARTED} > 0")),
     };
-    let target = match &stopwatch.end {
-        End::Condition(holds) if !stopwatch.has_memory() => listing.condition(subject.lts, holds, &C)?,
-        _ => format!("{STOPPED} > 0"),
+    let target = match stopwatch.target() {
+        Some(holds) => listing.condition(subject.lts, holds, &C)?,
+        None => format!("{STOPPED} > 0"),
     };
     let mut block = "\\passage{\n".to_owned();
     block.extend(source.map(|source| format!("  \\sourcecondition{{{source}}}\n")));
     block += &format!("  \\targetcondition{{{target}}}\n");
-    if let Some(stop) = subject.times.last() {
-        let start = subject.times.start.unwrap_or(0.0);
-        let step =
-            subject.times.step.unwrap_or((stop - start) / (subject.times.points.unwrap_or(101).max(2) - 1) as f64);
-        let times = [("start", start), ("stop", stop), ("step", step)].into_iter().filter(|_| step > 0.0);
-        block.extend(times.map(|(part, time)| format!("  \\t_{part}{{{}}}\n", exact(time))));
+    if subject.times.last().is_some() {
+        let times = subject.times.resolve(|| Ok(0.0))?;
+        let (start, stop) = (times[0], times[times.len() - 1]);
+        let step = if times.len() > 1 { (stop - start) / (times.len() - 1) as f64 } else { 1.0 };
+        if !subject.times.list.is_empty() && steps(start, stop, step, times.len()).as_ref() != Some(&times) {
+            return Err(cannot("a list of times that are not evenly spaced").into());
+        }
+        let parts = [("start", start), ("stop", stop), ("step", step)];
+        block.extend(parts.map(|(part, time)| format!("  \\t_{part}{{{}}}\n", significant(time, 14))));
     }
     Ok(block + "}")
 }

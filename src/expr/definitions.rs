@@ -9,7 +9,7 @@ use petgraph::{
 };
 
 use super::{Binary, Expr, Scope, Syntax, Value};
-use crate::source::{Error, Name, Result, list};
+use crate::source::{Error, Name, Result, by_name, list};
 
 /// Values that the user has set from outside the model.
 pub type Overrides = IndexMap<String, f64>;
@@ -36,13 +36,8 @@ struct Entry<'a> {
 
 impl<'a, S: Scope> Definitions<'a, S> {
     pub fn new(definitions: &'a [Definition], overrides: &Overrides, outer: S) -> Result<Self> {
-        let mut scope = Self { entries: IndexMap::new(), outer };
-        for definition in definitions {
-            let entry = Entry { definition, value: None, is_used: Cell::new(false) };
-            if let Some(earlier) = scope.entries.insert(&definition.name.text, entry) {
-                return Err(definition.name.defined_twice(&earlier.definition.name).into());
-            }
-        }
+        let entry = |(name, definition)| (name, Entry { definition, value: None, is_used: Cell::new(false) });
+        let mut scope = Self { entries: by_name(definitions, |it| &it.name)?.into_iter().map(entry).collect(), outer };
 
         let mut uses = DiGraph::<(), ()>::new();
         definitions.iter().for_each(|_| _ = uses.add_node(()));

@@ -145,10 +145,14 @@ impl Expr {
 
     /// A very short stretch that holds the first jump of a switch during `time`, by bisection.
     pub fn first_jump(&self, time: Interval) -> Option<Interval> {
-        let resolution = 4.0 * f64::EPSILON * time.most;
-        let mut open = vec![time];
+        /// Bounds may stay undecided where nothing jumps, as for `time - time > 0`. After so many, only ends count.
+        const MOST_LOOKS: usize = 10_000;
+        let (resolution, mut open, mut looks) = (4.0 * f64::EPSILON * time.most, vec![time], 0);
         while let Some(part) = open.pop() {
-            if self.over(&[], part).is_point() {
+            looks += 1;
+            let [first, last] = [part.least, part.most].map(|at| self.over(&[], Interval::new(at, at)));
+            let is_last_look = looks > MOST_LOOKS || part.most - part.least <= resolution;
+            if self.over(&[], part).is_point() || is_last_look && first == last {
                 continue;
             } else if part.most - part.least <= resolution {
                 return Some(part);

@@ -3,6 +3,7 @@
 //! A front end reads a [`Syntax`], which has names and spans. Resolving it in a [`Scope`] gives an
 //! [`Expr`] over state variables, with its constants folded, and that compiles to a [`Program`].
 
+mod continuous;
 mod definitions;
 pub mod formula;
 mod interval;

@@ -6,7 +6,7 @@ use crate::source::exact;
 impl Expr {
     pub fn written(&self, name: &dyn Fn(VariableId) -> String) -> String {
         let operand = |expr: &Self| match expr {
-            Self::Chain(..) | Self::If(_) => format!("({})", expr.written(name)),
+            Self::Chain(..) | Self::If(_) | Self::Lookup(..) => format!("({})", expr.written(name)),
             _ => expr.written(name),
         };
         match self {

@@ -22,7 +22,7 @@ macro_rules! expression_reader {
                 expr::{Binary, Form, Syntax, Unary},
                 source::{
                     Result,
-                    grammar::{Locator, Parts, too_deep},
+                    grammar::{Grip, Locator, Parts, Sign},
                 },
             };
 
@@ -53,18 +53,11 @@ macro_rules! expression_reader {
                 let depth = locator.deeper(&pair, depth)?;
                 let span = locator.span(&pair);
                 let parts: Vec<_> = Parts::of(pair).collect();
-                // The Pratt parser recurses once for each sign that is still open.
-                let mut open_signs = 0;
-                for part in &parts {
-                    match part.as_rule() {
-                        Rule::op_negate | Rule::op_not => open_signs += 1,
-                        rule if binary(rule).is_some_and(|operator| operator != Binary::Power) => open_signs = 0,
-                        _ => {}
-                    }
-                    if depth + open_signs > $crate::limits::NESTING {
-                        return Err(too_deep(&span).into());
-                    }
-                }
+                locator.check_signs(&parts, depth, |rule| match rule {
+                    Rule::op_negate | Rule::op_not => Some(Sign::Opens(Grip::Arithmetical)),
+                    Rule::op_power => None,
+                    _ => binary(rule).map(|_| Sign::Closes(Grip::Arithmetical)),
+                })?;
                 let mut syntax = PRECEDENCE
                     .map_primary(|pair| operand(pair, locator, depth))
                     .map_prefix(|sign, operand| {

@@ -7,16 +7,20 @@ use super::{Binary, Expr, Unary, VariableId};
 impl Expr {
     /// Terms that add up to this expression.
     pub fn terms(&self) -> Vec<Self> {
+        self.split(&|operator, right| match operator {
+            Binary::Add => Some(right.terms()),
+            Binary::Subtract => right.constant().map(|_| vec![right.clone().unary(Unary::Negate)]),
+            _ => None,
+        })
+    }
+
+    /// `parts` gives those of a step that may be taken off the end of a chain.
+    fn split(&self, parts: &dyn Fn(Binary, &Self) -> Option<Vec<Self>>) -> Vec<Self> {
         let Self::Chain(first, rest) = self else { return vec![self.clone()] };
-        let is_term = |(operator, right): &(Binary, Self)| {
-            *operator == Binary::Add || *operator == Binary::Subtract && right.constant().is_some()
-        };
-        let (head, added) = rest.split_at(rest.iter().rposition(|step| !is_term(step)).map_or(0, |it| it + 1));
-        let head = if head.is_empty() { first.terms() } else { vec![Self::Chain(first.clone(), head.to_vec())] };
-        let signed = |(operator, term): &(Binary, Self)| {
-            if *operator == Binary::Add { term.terms() } else { vec![term.clone().unary(Unary::Negate)] }
-        };
-        head.into_iter().chain(added.iter().flat_map(signed)).collect()
+        let taken = Vec::from_iter(rest.iter().rev().map_while(|(operator, right)| parts(*operator, right)));
+        let head = &rest[..rest.len() - taken.len()];
+        let head = if head.is_empty() { first.split(parts) } else { vec![Self::Chain(first.clone(), head.to_vec())] };
+        head.into_iter().chain(taken.into_iter().rev().flatten()).collect()
     }
 
     /// The variable and the value, if this is the test that the one has the other.
@@ -30,11 +34,7 @@ impl Expr {
 
     /// The operands, in order, of a run of one associative operator.
     pub fn operands(&self, operator: Binary) -> Vec<Self> {
-        let Self::Chain(first, rest) = self else { return vec![self.clone()] };
-        let (head, run) = rest.split_at(rest.iter().rposition(|(other, _)| *other != operator).map_or(0, |it| it + 1));
-        let head =
-            if head.is_empty() { first.operands(operator) } else { vec![Self::Chain(first.clone(), head.to_vec())] };
-        head.into_iter().chain(run.iter().flat_map(|(_, operand)| operand.operands(operator))).collect()
+        self.split(&|other, right| (other == operator).then(|| right.operands(operator)))
     }
 
     /// The variable and its values, if this is the test that the one lies among the others.
@@ -51,52 +51,6 @@ impl Expr {
             _ => return None,
         };
         Some((*variable, range))
-    }
-
-    /// With each test of the state turned into a ramp, whose width is a function of what it is compared with.
-    ///
-    /// Under a width of 1 the value stays the same on whole numbers.
-    pub fn softened(&self, width: &dyn Fn(&Self) -> Self) -> Self {
-        let ramp = |height: Self| height.binary(Binary::Max, 0.0).binary(Binary::Min, 1.0);
-        let not = |truth: Self| Self::TRUE - truth;
-        match self {
-            _ if self.variables().is_empty() => self.clone(),
-            Self::Unary(Unary::Not, operand) => not(operand.as_condition().softened(width)),
-            Self::Unary(operator, operand) => operand.softened(width).unary(*operator),
-            Self::Chain(first, rest) => rest.iter().fold(first.softened(width), |left, (operator, right)| {
-                let right = right.softened(width);
-                let excess = |left: Self| (left - right.clone()) / width(&right);
-                match operator {
-                    Binary::Greater => ramp(excess(left)),
-                    Binary::AtLeast => ramp(excess(left) + 1.0),
-                    Binary::AtMost => not(ramp(excess(left))),
-                    Binary::Less => not(ramp(excess(left) + 1.0)),
-                    Binary::Unequal => ramp(excess(left).unary(Unary::Abs)),
-                    Binary::Equal => not(ramp(excess(left).unary(Unary::Abs))),
-                    Binary::And => ramp(left.binary(Binary::Min, right)),
-                    Binary::Or => ramp(left.binary(Binary::Max, right)),
-                    _ => left.binary(*operator, right),
-                }
-            }),
-            Self::If(parts) => {
-                let truth = parts[0].as_condition().softened(width);
-                truth.clone() * parts[1].softened(width) + not(truth) * parts[2].softened(width)
-            }
-            _ => self.clone(),
-        }
-    }
-
-    /// With nothing rounded down to a whole number.
-    pub fn unrounded(&self) -> Self {
-        match self {
-            Self::Unary(Unary::Floor, operand) => operand.unrounded(),
-            Self::Unary(operator, operand) => operand.unrounded().unary(*operator),
-            Self::Chain(first, rest) => rest.iter().fold(first.unrounded(), |left, (operator, right)| {
-                left.binary(if *operator == Binary::Quotient { Binary::Divide } else { *operator }, right.unrounded())
-            }),
-            Self::If(parts) => Self::choose(parts[0].clone(), parts[1].unrounded(), parts[2].unrounded()),
-            _ => self.clone(),
-        }
     }
 
     /// 1 where the value is not zero.

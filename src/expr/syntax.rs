@@ -3,7 +3,7 @@
 use super::{Binary, Expr, Unary};
 use crate::{
     limits,
-    source::{Diagnostic, Name, Result, Span, exact, grammar::too_deep, unknown},
+    source::{Diagnostic, Name, Result, Span, exact, grammar::too_deep, unknown, whole},
 };
 
 #[derive(Clone, Debug)]
@@ -75,16 +75,24 @@ impl Syntax {
 
     /// Calls `visit` on each name that is used as a value.
     pub fn for_each_name<'a>(&'a self, visit: &mut impl FnMut(&'a Name)) {
-        match &self.form {
-            Form::Number(_) => {}
-            Form::Name(name) => visit(name),
-            Form::Unary(_, operand) => operand.for_each_name(visit),
-            Form::Chain(first, rest) => {
-                first.for_each_name(visit);
-                rest.iter().for_each(|(_, operand)| operand.for_each_name(visit));
+        self.walk(&mut |form| {
+            if let Form::Name(name) = form {
+                visit(name);
             }
-            Form::If(parts) => parts.iter().for_each(|part| part.for_each_name(visit)),
-            Form::Call(_, arguments) => arguments.iter().for_each(|argument| argument.for_each_name(visit)),
+        });
+    }
+
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Form)) {
+        visit(&self.form);
+        match &self.form {
+            Form::Number(_) | Form::Name(_) => {}
+            Form::Unary(_, operand) => operand.walk(visit),
+            Form::Chain(first, rest) => {
+                first.walk(visit);
+                rest.iter().for_each(|(_, operand)| operand.walk(visit));
+            }
+            Form::If(parts) => parts.iter().for_each(|part| part.walk(visit)),
+            Form::Call(_, arguments) => arguments.iter().for_each(|argument| argument.walk(visit)),
         }
     }
 
@@ -109,12 +117,9 @@ impl Syntax {
     /// A constant whole number from 0 to `most`.
     pub fn count(&self, scope: &dyn Scope, what: &str, most: u32) -> Result<u32> {
         let value = self.constant(scope, what)?;
-        let whole = value.round();
-        if (value - whole).abs() > 1e-9 || !(0.0..=f64::from(most)).contains(&whole) {
-            let message = format!("{what} must be a whole number from 0 to {most}, but is {}", exact(value));
-            return Err(self.span.error(message).into());
-        }
-        Ok(whole as u32)
+        let count = whole(value).filter(|count| (0.0..=f64::from(most)).contains(count));
+        let message = || format!("{what} must be a whole number from 0 to {most}, but is {}", exact(value));
+        Ok(count.ok_or_else(|| self.span.error(message()))? as u32)
     }
 
     /// `room` is how many more nodes the definitions may bring: they can double at each step.

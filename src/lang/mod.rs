@@ -6,6 +6,7 @@ mod hydra;
 mod language;
 mod mosel;
 mod pepa;
+mod pepa_text;
 mod pnml;
 pub mod sharpe;
 
@@ -15,12 +16,12 @@ use std::{
 };
 
 pub use language::Language;
-pub use pepa::{PepaText, Piece, pepa_name};
+pub use pepa_text::{PepaText, Piece, pepa_name};
 
 use crate::{
     ask::Asks,
     expr::{Expr, Overrides},
-    source::{Diagnostic, Name, Result, Source, exact, unknown},
+    source::{Diagnostic, Name, Result, Source, exact, unknown, whole},
     system::TransitionSystem,
 };
 
@@ -72,14 +73,12 @@ impl Settings<'_> {
     /// The count that `name` starts with: as it is set, or else as it is `written`.
     pub fn initial_count(&self, name: &Name, written: f64, least: i32) -> Result<i32> {
         let count = self.overrides.get(&name.text).copied().unwrap_or(written);
-        if (count - count.round()).abs() <= 1e-9 && (f64::from(least)..=f64::from(i32::MAX)).contains(&count) {
-            return Ok(count.round() as i32);
+        if let Some(count) = whole(count).filter(|count| (f64::from(least)..=f64::from(i32::MAX)).contains(count)) {
+            return Ok(count as i32);
         }
-        let shown = if count.is_nan() { "no constant".to_owned() } else { exact(count) };
-        Err(name
-            .span
-            .error(format!("`{name}` must start as a whole number from {least} to {}, but is {shown}", i32::MAX))
-            .into())
+        let shown = if count.is_nan() { "undefined, or depends on the state".to_owned() } else { exact(count) };
+        let message = format!("`{name}` must start as a whole number from {least} to {}, but is {shown}", i32::MAX);
+        Err(name.span.error(message).into())
     }
 
     /// Fails if a name is set that is not among those that the model `knows`.
@@ -104,7 +103,7 @@ pub struct Lowered {
     pub system: Arc<dyn TransitionSystem>,
     pub warnings: Vec<Diagnostic>,
     pub asks: Asks,
-    /// What conditions and measures may name beside what the system has.
+    /// What conditions and measures may name beside the names of the signature: the bindings of a SHARPE file.
     pub names: Vec<(String, Expr)>,
 }
 

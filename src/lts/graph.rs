@@ -1,6 +1,6 @@
 //! The transitions of a system, by source state, with few bytes for each.
 
-use std::ops::Range;
+use std::{hint::black_box, ops::Range};
 
 use super::StateId;
 use crate::system::{ActionId, Timing};
@@ -31,7 +31,8 @@ impl Label {
 }
 
 pub struct Graph {
-    /// Where the transitions of each state begin, and where the last ones end.
+    states: usize,
+    /// Where the transitions of each state begin, and where the last ones end. It may stop where no more have any.
     starts: Vec<usize>,
     targets: Vec<StateId>,
     codes: Codes,
@@ -61,7 +62,7 @@ macro_rules! with_codes {
 impl Graph {
     pub(super) fn new() -> Self {
         let codes = Codes::Narrow(Vec::new());
-        Self { starts: vec![0], targets: Vec::new(), codes, labels: Vec::new(), has_immediate_moves: false }
+        Self { states: 0, starts: vec![0], targets: Vec::new(), codes, labels: Vec::new(), has_immediate_moves: false }
     }
 
     /// Room that is made at once leaves no smaller copies behind in the heap.
@@ -73,8 +74,12 @@ impl Graph {
 
     /// Adds states. The transitions of each run up to its entry in `ends`.
     pub(super) fn extend(&mut self, ends: &[u32], targets: &[StateId], labels: &[LabelId], label_count: usize) {
-        let before = self.targets.len();
-        self.starts.extend(ends.iter().map(|&end| before + end as usize));
+        if !targets.is_empty() {
+            let before = self.targets.len();
+            self.starts.resize(self.states + 1, before);
+            self.starts.extend(ends.iter().map(|&end| before + end as usize));
+        }
+        self.states += ends.len();
         self.targets.extend_from_slice(targets);
         if let Codes::Narrow(codes) = &self.codes
             && label_count > 1 << u8::BITS
@@ -100,7 +105,7 @@ impl Graph {
     }
 
     pub fn states(&self) -> usize {
-        self.starts.len() - 1
+        self.states
     }
 
     pub fn transitions(&self) -> usize {
@@ -120,12 +125,26 @@ impl Graph {
 
     #[inline]
     fn range(&self, state: StateId) -> Range<usize> {
-        self.starts[state.index()]..self.starts[state.index() + 1]
+        match self.starts.get(state.index()..state.index() + 2) {
+            Some(&[start, end]) => start..end,
+            _ => 0..0,
+        }
     }
 
     #[inline]
     pub fn targets(&self, state: StateId) -> &[StateId] {
         &self.targets[self.range(state)]
+    }
+
+    /// Brings the transitions of some states into the cache. Their waits for memory overlap, as nothing hangs on them.
+    #[inline]
+    pub fn touch(&self, states: &[StateId]) {
+        let ends = |&state: &StateId| [self.range(state).start, self.range(state).end.saturating_sub(1)];
+        black_box(states.iter().flat_map(ends).fold(0, |touched, edge| touched ^ edge));
+        with_codes!(&self.codes, codes => {
+            let at = |edge: usize| self.targets.get(edge).map_or(0, |target| target.0 ^ codes[edge] as u32);
+            black_box(states.iter().flat_map(ends).fold(0, |touched, edge| touched ^ at(edge)));
+        });
     }
 
     #[inline]

@@ -106,7 +106,7 @@ pub trait Width: Copy + Send + Sync {
 
     #[inline]
     fn same(self, a: &[u64], b: &[u64]) -> bool {
-        (0..self.words()).all(|word| a[word] == b[word])
+        (0..self.words()).fold(0, |difference, word| difference | a[word] ^ b[word]) == 0
     }
 
     #[inline]

@@ -1,10 +1,12 @@
 //! The labelled transition system of a model: every reachable state, and every move between them.
 
+mod budget;
 mod classes;
 mod expectation;
 mod explore;
 mod failure;
 mod graph;
+mod index;
 mod layout;
 mod reach;
 mod search;
@@ -17,11 +19,11 @@ mod tests;
 
 use rayon::prelude::*;
 
+pub use budget::Budget;
 pub use classes::{Classes, closed_classes, strong_components};
 pub use explore::{Survey, explore};
 pub use graph::{Graph, Label, LabelId};
 use layout::Layout;
-pub use search::Budget;
 pub use shared::Sharing;
 pub use tangible::{Landing, Tangible};
 
@@ -81,6 +83,11 @@ impl Lts {
 
     pub fn is_ghost(&self, state: StateId) -> bool {
         self.owned.is_some_and(|owned| state.index() >= owned && !self.graph.is_vanishing(state))
+    }
+
+    /// Frees the states and the transitions, for work that has taken all that it needs from them.
+    pub fn clear(&mut self) {
+        (self.graph, self.packed, self.halted) = (Graph::new(), Vec::new(), Vec::new());
     }
 
     /// Whether the search stopped anywhere.

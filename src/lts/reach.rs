@@ -2,53 +2,99 @@
 
 use super::{Graph, Lts, StateId};
 
+/// Passes in order read the graph as it lies in memory. They go on while each settles one state in so many.
+const WORTH_A_PASS: usize = 64;
+/// A state costs a depth-first search about so many times what it costs a pass.
+const WORTH_A_SEARCH: usize = 8;
+
 /// The states that a search has found.
 pub struct Frontier {
     found: Vec<bool>,
-    current: StateId,
-    behind: Vec<StateId>,
+    /// Those that are still to be expanded are marked for the next pass, or else stacked.
+    is_open: Vec<bool>,
+    stack: Option<Vec<StateId>>,
 }
 
 impl Frontier {
+    fn new(states: usize, seeds: impl IntoIterator<Item = StateId>) -> Self {
+        let mut frontier = Self { found: vec![false; states], is_open: vec![false; states], stack: None };
+        seeds.into_iter().for_each(|seed| frontier.reach(seed));
+        frontier
+    }
+
     #[inline]
     pub fn reach(&mut self, state: StateId) {
-        if !std::mem::replace(&mut self.found[state.index()], true) && state < self.current {
-            self.behind.push(state);
+        if !std::mem::replace(&mut self.found[state.index()], true) {
+            match &mut self.stack {
+                Some(stack) => stack.push(state),
+                None => self.is_open[state.index()] = true,
+            }
         }
+    }
+
+    /// `expand` is called once for each state that is found, and names its successors.
+    fn exhaust(&mut self, mut expand: impl FnMut(StateId, &mut Self)) {
+        let states = self.found.len();
+        for pass in 0.. {
+            let mut expanded = 0;
+            for state in in_order(states, pass) {
+                if std::mem::take(&mut self.is_open[state.index()]) {
+                    expand(state, self);
+                    expanded += 1;
+                }
+            }
+            if pass > 0 && expanded * WORTH_A_PASS <= states {
+                break;
+            }
+        }
+        let open = in_order(states, 0).filter(|state| std::mem::take(&mut self.is_open[state.index()]));
+        self.stack = Some(open.collect());
+        while let Some(state) = self.stack.as_mut().and_then(Vec::pop) {
+            expand(state, self);
+        }
+        self.stack = None;
     }
 }
 
-/// The states that can be reached from `seeds`. `expand` is called once for each, and names its successors.
-fn reachable(
-    states: usize,
-    seeds: impl IntoIterator<Item = StateId>,
-    mut expand: impl FnMut(StateId, &mut Frontier),
-) -> Vec<bool> {
-    let mut frontier = Frontier { found: vec![false; states], current: StateId::INITIAL, behind: Vec::new() };
-    seeds.into_iter().for_each(|seed| frontier.reach(seed));
-    // One pass in order reads the graph as it lies in memory. Only what is found behind it needs a stack.
-    for current in (0..states).map(StateId::new) {
-        frontier.current = current;
-        frontier.behind.extend(frontier.found[current.index()].then_some(current));
-        while let Some(state) = frontier.behind.pop() {
-            expand(state, &mut frontier);
-        }
-    }
-    frontier.found
+/// Even passes go up, and odd ones down.
+fn in_order(states: usize, pass: usize) -> impl Iterator<Item = StateId> {
+    (0..states).map(move |turn| StateId::new(if pass.is_multiple_of(2) { turn } else { states - 1 - turn }))
 }
 
 /// The states that can be reached from one.
 pub fn reachable_from(graph: &Graph, seed: StateId) -> Vec<bool> {
-    reachable(graph.states(), [seed], |state, frontier| {
-        graph.targets(state).iter().for_each(|&next| frontier.reach(next))
-    })
+    let mut frontier = Frontier::new(graph.states(), [seed]);
+    frontier.exhaust(|state, frontier| graph.targets(state).iter().for_each(|&next| frontier.reach(next)));
+    frontier.found
 }
 
 /// Extends `marked` to the states that can reach a marked one, with no need to turn the edges round.
-///
+pub fn reaching<I: Iterator<Item = StateId>>(mut marked: Vec<bool>, successors: impl Fn(StateId) -> I) -> Vec<bool> {
+    // In breadth-first order, the way to any state but the first mostly leads through later ones.
+    let first_pass = usize::from(marked.first() == Some(&false));
+    for pass in first_pass.. {
+        let (mut tried, mut settled) = (0, 0);
+        for state in in_order(marked.len(), pass) {
+            if !marked[state.index()] {
+                marked[state.index()] = successors(state).any(|next| marked[next.index()]);
+                (tried, settled) = (tried + 1, settled + usize::from(marked[state.index()]));
+            }
+        }
+        if settled == 0 {
+            return marked;
+        } else if pass > first_pass && settled * WORTH_A_SEARCH <= tried.max(marked.len() / WORTH_A_PASS) {
+            break;
+        }
+    }
+    reaching_depth_first(marked, successors)
+}
+
 /// This is Gabow's search for strong components, cut short. All that is open in it leads to the state in hand, so
 /// one marked successor marks it all. A component that closes has met none.
-pub fn reaching<I: Iterator<Item = StateId>>(mut marked: Vec<bool>, successors: impl Fn(StateId) -> I) -> Vec<bool> {
+fn reaching_depth_first<I: Iterator<Item = StateId>>(
+    mut marked: Vec<bool>,
+    successors: impl Fn(StateId) -> I,
+) -> Vec<bool> {
     const UNSEEN: u32 = u32::MAX;
     const CLOSED: u32 = u32::MAX - 1;
     enum Step {
@@ -95,20 +141,16 @@ impl Lts {
         seeds: impl IntoIterator<Item = StateId>,
         mut expand: impl FnMut(StateId, &mut Frontier),
     ) -> Vec<bool> {
-        let mut frontier = Frontier {
-            found: reachable(self.len(), seeds, &mut expand),
-            current: StateId(u32::MAX),
-            behind: Vec::new(),
-        };
+        let mut frontier = Frontier::new(self.len(), seeds);
         loop {
+            frontier.exhaust(&mut expand);
+            let mut has_news = false;
             self.halo.push(&mut frontier.found, |state, is_found, is_reached| {
-                frontier.behind.extend((is_reached && !std::mem::replace(is_found, true)).then_some(StateId(state)));
+                frontier.is_open[state as usize] |= is_reached && !*is_found;
+                has_news |= is_reached && !std::mem::replace(is_found, true);
             });
-            if !self.team().any(!frontier.behind.is_empty()) {
+            if !self.team().any(has_news) {
                 return frontier.found;
-            }
-            while let Some(state) = frontier.behind.pop() {
-                expand(state, &mut frontier);
             }
         }
     }

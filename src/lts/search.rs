@@ -9,14 +9,13 @@ use indexmap::IndexSet;
 use rayon::prelude::*;
 
 use super::{
-    Graph, Label, LabelId, Lts, StateId,
+    Budget, Graph, Label, LabelId, Lts, StateId,
     layout::{Fixed, Layout, Width},
-    store::{Found, Store},
+    store::{Parcel, Store},
     tables::{Cluster, Memory, Stop, Tables, clusters},
 };
 use crate::{
     expr::VariableId,
-    limits,
     progress::Monitor,
     source::{Diagnostic, Result},
     system::{Interrupt, Moves, TransitionSystem},
@@ -24,21 +23,23 @@ use crate::{
 
 /// Transitions that one task finds, roughly: enough to pay for the task, few enough to stay in cache.
 const TASK_TRANSITIONS: usize = 4096;
-/// A state that is new to a batch costs more each time it is met in it, so batches are small.
-const TASKS_PER_THREAD: usize = 6;
+const TASKS_PER_THREAD: usize = 8;
 
-/// How large a state space may grow.
-#[derive(Clone, Copy, Debug)]
-pub struct Budget {
-    pub states: Option<usize>,
-    /// For the state space and for solving it.
-    pub bytes: usize,
+pub(super) struct Search<'a> {
+    pub system: &'a dyn TransitionSystem,
+    pub budget: Budget,
+    pub monitor: &'a Monitor,
+    pub clusters: Vec<Cluster>,
+    pub labels: Mutex<IndexSet<Label>>,
+    /// What the layout was made for.
+    pub ranges: Vec<RangeInclusive<i32>>,
+    pub lts: Lts,
 }
 
-impl Budget {
-    /// Solving a chain takes up to about this much beyond the state space itself.
-    const SOLVER_BYTES_PER_STATE: usize = 96;
-    const SOLVER_BYTES_PER_TRANSITION: usize = 6;
+enum Outcome {
+    Done,
+    TooLarge(String),
+    Trouble(StateId),
 }
 
 impl<'a> Search<'a> {
@@ -90,68 +91,7 @@ impl<'a> Search<'a> {
             Some(reason) => Err(self.lts.too_large(reason)),
         }
     }
-}
 
-pub(super) struct Search<'a> {
-    pub system: &'a dyn TransitionSystem,
-    pub budget: Budget,
-    pub monitor: &'a Monitor,
-    pub clusters: Vec<Cluster>,
-    pub labels: Mutex<IndexSet<Label>>,
-    /// What the layout was made for.
-    pub ranges: Vec<RangeInclusive<i32>>,
-    pub lts: Lts,
-}
-
-enum Outcome {
-    Done,
-    TooLarge(String),
-    Trouble(StateId),
-}
-
-/// The transitions of a run of states.
-#[derive(Default)]
-struct Task {
-    successors: Vec<u64>,
-    labels: Vec<LabelId>,
-    ends: Vec<u32>,
-    halted: Vec<StateId>,
-    found: Found,
-}
-
-impl Task {
-    /// Fails with the first state that is in trouble. Of the states that are not `owned`, only vanishing ones are followed.
-    fn expand<W: Width>(
-        &mut self,
-        width: W,
-        states: Range<usize>,
-        owned: usize,
-        packed: &[u64],
-        tables: &Tables<'_>,
-        memory: &mut Memory,
-    ) -> Result<(), StateId> {
-        self.successors.clear();
-        self.labels.clear();
-        self.ends.clear();
-        for state in states {
-            let before = self.labels.len();
-            match tables.expand(width, width.nth(packed, state), memory, &mut self.successors, &mut self.labels) {
-                _ if state >= owned && !memory.rank.is_immediate() => {
-                    self.labels.truncate(before);
-                    self.successors.truncate(before * width.words());
-                }
-                None => {}
-                Some(Stop::Halt) if state >= owned => {}
-                Some(Stop::Halt) => self.halted.push(StateId::new(state)),
-                Some(Stop::Trouble) => return Err(StateId::new(state)),
-            }
-            self.ends.push(self.labels.len() as u32);
-        }
-        Ok(())
-    }
-}
-
-impl Search<'_> {
     /// Goes on from the first state that has no transitions yet, for as long as the layout serves.
     fn run<W: Width>(&mut self, width: W) -> Result<Outcome> {
         let Lts { graph, halted, layout, packed, owned, .. } = &mut self.lts;
@@ -168,55 +108,64 @@ impl Search<'_> {
                 memory.get_or_insert_with(|| tables.memory()),
             )
         };
-        let mut store = Store::new(width, std::mem::take(packed));
+        let mut store = Store::new(width, std::mem::take(packed), memories.len());
+        let mut record = |graph: &mut Graph, task: &Task| {
+            let label_count = self.labels.lock().expect("no worker panics").len();
+            graph.extend(&task.ends, &task.targets, &task.labels, label_count);
+            halted.extend(&task.halted);
+        };
         let batch_tasks = if memories.len() > 1 { TASKS_PER_THREAD * memories.len() } else { 1 };
-        let (mut tasks, mut reported) = (Vec::new(), 0);
+        let (mut done, mut reported) = (graph.states(), 0);
+        // The first `unrecorded` of the earlier tasks go into the graph while the next batch is expanded.
+        let (mut tasks, mut earlier, mut unrecorded) = (Vec::new(), Vec::<Task>::new(), 0);
 
         let outcome = loop {
-            let (done, known) = (graph.states(), store.packed.len() / width.words());
-            if let Some(reason) = self.budget.exceeded(known, graph.transitions(), graph.bytes() + store.bytes()) {
-                break Outcome::TooLarge(reason);
-            } else if done == known {
-                break Outcome::Done;
-            } else if known >= reported + TASK_TRANSITIONS {
-                reported = known;
-                self.monitor.step("exploring states", known, None)?;
-            }
-            let words_per_state = (1 + graph.transitions() / (done + 1)) * width.words();
+            let known = store.packed.len() / width.words();
+            let words_per_state = (1 + graph.transitions() / (graph.states() + 1)) * width.words();
             let task_size = (TASK_TRANSITIONS / words_per_state).clamp(1, done + 1);
             let batch = done..known.min(done + batch_tasks * task_size);
-            let share =
-                |task: usize| batch.start + task * task_size..batch.end.min(batch.start + (task + 1) * task_size);
             let count = batch.len().div_ceil(task_size);
             tasks.resize_with(tasks.len().max(count), Task::default);
-
-            let trouble = if let [task] = &mut tasks[..count] {
-                task.found.targets.clear();
-                let trouble = expand(task, batch, &store.packed).err();
-                if trouble.is_none() {
-                    store.insert_all(width, &task.successors, &task.labels, &mut task.found);
+            let excess = self.budget.exceeded(known, graph.transitions(), graph.bytes() + store.bytes());
+            let mut record_earlier = || {
+                for (number, task) in earlier[..std::mem::take(&mut unrecorded)].iter_mut().enumerate() {
+                    store.unwrap(number, &task.parcel, &mut task.targets);
+                    record(graph, task);
                 }
-                trouble
-            } else {
+            };
+
+            if count > 1 && excess.is_none() {
+                let share =
+                    |task: usize| batch.start + task * task_size..batch.end.min(batch.start + (task + 1) * task_size);
                 let troubles =
                     tasks[..count].par_iter_mut().enumerate().with_max_len(1).filter_map(|(number, task)| {
-                        task.found.clear();
                         let trouble = expand(task, share(number), &store.packed).err();
-                        store.find_all(width, &task.successors, &task.labels, &mut task.found);
+                        store.wrap(width, &task.successors, &mut task.parcel);
                         trouble
                     });
-                troubles.min().or_else(|| {
-                    store.admit(width, &mut Vec::from_iter(tasks[..count].iter_mut().map(|task| &mut task.found)));
-                    None
-                })
-            };
-            if let Some(state) = trouble {
-                break Outcome::Trouble(state);
+                if let ((), Some(state)) = rayon::join(record_earlier, || troubles.min()) {
+                    break Outcome::Trouble(state);
+                }
+                store.admit(width, &Vec::from_iter(tasks[..count].iter().map(|task| &task.parcel)));
+                (tasks, earlier, unrecorded) = (earlier, tasks, count);
+            } else {
+                record_earlier();
+                match (excess, &mut tasks[..count]) {
+                    (Some(reason), _) => break Outcome::TooLarge(reason),
+                    (None, []) => break Outcome::Done,
+                    (None, [task, ..]) => {
+                        if let Err(state) = expand(task, batch.clone(), &store.packed) {
+                            break Outcome::Trouble(state);
+                        }
+                        store.insert_all(width, &task.successors, &mut task.targets);
+                        record(graph, task);
+                    }
+                }
             }
-            let label_count = self.labels.lock().expect("no worker panics").len();
-            for task in &mut tasks[..count] {
-                graph.extend(&task.ends, &task.found.targets, &task.labels, label_count);
-                halted.append(&mut task.halted);
+            done = batch.end;
+            if known >= reported + TASK_TRANSITIONS {
+                reported = known;
+                self.monitor.step("exploring states", known, None)?;
             }
         };
         *packed = store.packed;
@@ -264,19 +213,47 @@ impl Search<'_> {
     }
 }
 
-impl Budget {
-    pub(super) fn exceeded(self, states: usize, transitions: usize, bytes: usize) -> Option<String> {
-        let limit = self.states.unwrap_or(usize::MAX).min(limits::STATES);
-        let to_solve = states * Self::SOLVER_BYTES_PER_STATE + transitions * Self::SOLVER_BYTES_PER_TRANSITION;
-        if states > limit {
-            Some(format!("the model has more states than the limit of {limit}"))
-        } else if bytes + to_solve > self.bytes {
-            Some(format!(
-                "after {states} states the model is past the limit that {} MB of memory set",
-                self.bytes >> 20
-            ))
-        } else {
-            None
+/// The transitions of a run of states.
+#[derive(Default)]
+#[repr(align(128))]
+struct Task {
+    successors: Vec<u64>,
+    labels: Vec<LabelId>,
+    ends: Vec<u32>,
+    halted: Vec<StateId>,
+    parcel: Parcel,
+    targets: Vec<StateId>,
+}
+
+impl Task {
+    /// Fails with the first state that is in trouble. Of the states that are not `owned`, only vanishing ones are followed.
+    fn expand<W: Width>(
+        &mut self,
+        width: W,
+        states: Range<usize>,
+        owned: usize,
+        packed: &[u64],
+        tables: &Tables<'_>,
+        memory: &mut Memory,
+    ) -> Result<(), StateId> {
+        self.successors.clear();
+        self.labels.clear();
+        self.ends.clear();
+        self.halted.clear();
+        for state in states {
+            let before = self.labels.len();
+            match tables.expand(width, width.nth(packed, state), memory, &mut self.successors, &mut self.labels) {
+                _ if state >= owned && !memory.rank.is_immediate() => {
+                    self.labels.truncate(before);
+                    self.successors.truncate(before * width.words());
+                }
+                None => {}
+                Some(Stop::Halt) if state >= owned => {}
+                Some(Stop::Halt) => self.halted.push(StateId::new(state)),
+                Some(Stop::Trouble) => return Err(StateId::new(state)),
+            }
+            self.ends.push(self.labels.len() as u32);
         }
+        Ok(())
     }
 }

@@ -9,9 +9,9 @@ use std::cmp::Ordering;
 use rayon::prelude::*;
 
 use super::{
-    Graph, Lts, StateId,
+    Budget, Graph, Lts, StateId,
     layout::{Fixed, Layout, Width},
-    search::{Budget, Search},
+    search::Search,
     store::Store,
     tables::{Stop, Tables},
 };
@@ -99,7 +99,9 @@ impl Search<'_> {
             }
         };
         let borders = self.deal(team);
-        self.lts.graph.reserve(2 * self.lts.len(), transitions + transitions / 4);
+        let ghosts = self.likely_ghosts(&borders, team);
+        self.lts.packed.reserve_exact(ghosts * self.lts.layout.words);
+        self.lts.graph.reserve(self.lts.len(), transitions + transitions / 4);
         self.budget = Budget { states: None, ..self.budget };
         let outcome =
             self.go_on().and_then(|stop| stop.map_or(Ok(()), |reason| Err(Diagnostic::new(reason).too_large())));
@@ -119,7 +121,7 @@ impl Search<'_> {
         let owner = |state: &[u64]| (((width.hash(state) >> 16) & 0xff_ffff) as usize * team.size()) >> 24;
         let first = Some(self.initial_state()).filter(|initial| owner(initial) == team.rank());
         let tables = Tables::new(self.system, &self.lts.layout, &self.clusters, &self.labels);
-        let (mut store, mut memory) = (Store::new(width, first.unwrap_or_default()), tables.memory());
+        let (mut store, mut memory) = (Store::new(width, first.unwrap_or_default(), 1), tables.memory());
         let (mut successors, mut labels, mut outgoing) = (Vec::new(), Vec::new(), vec![Vec::new(); team.size()]);
         let (mut done, mut transitions, mut crossing) = (0, 0, 0);
         let discovery = loop {
@@ -135,9 +137,7 @@ impl Search<'_> {
                 .for_each(|state| outgoing[owner(state)].extend_from_slice(&state[..width.words()]));
             transitions += labels.len();
             crossing += labels.len() - outgoing[team.rank()].len() / width.words();
-            for state in team.exchange(&outgoing).iter().flat_map(|incoming| incoming.chunks_exact(width.words())) {
-                store.insert(width, state);
-            }
+            team.exchange(&outgoing).iter().for_each(|incoming| store.insert_all(width, incoming, &mut Vec::new()));
             outgoing.iter_mut().chain([&mut successors]).for_each(Vec::clear);
             labels.clear();
 
@@ -180,8 +180,7 @@ impl Search<'_> {
             (1..team.size()).map(|rank| words.nth(&samples, samples.len() / words * rank / team.size())).collect();
         border.dedup();
         let borders = Borders { packed: border.concat(), words };
-        // There is room for as many ghosts again.
-        let (mut batches, mut dealt) = (own.chunks(BATCH * words), Vec::with_capacity(2 * own.len()));
+        let (mut batches, mut dealt) = (own.chunks(BATCH * words), Vec::with_capacity(own.len() + own.len() / 8));
         while team.any(batches.len() > 0) {
             let mut outgoing = vec![Vec::new(); team.size()];
             let states = batches.next().unwrap_or_default().chunks(words);
@@ -194,27 +193,44 @@ impl Search<'_> {
         self.lts.initial = search(&self.lts.packed, words, &self.initial_state()).ok().map(StateId::new);
         borders
     }
+
+    /// From the successors of a sample of the own states. Room that is made at once need not be copied to grow.
+    fn likely_ghosts(&self, borders: &Borders, team: &Team) -> usize {
+        const STRIDE: usize = 101;
+        let (words, tables) =
+            (self.lts.layout.words, Tables::new(self.system, &self.lts.layout, &self.clusters, &self.labels));
+        let (mut memory, mut successors, mut abroad) = (tables.memory(), Vec::new(), 0);
+        for state in self.lts.packed.chunks(words).step_by(STRIDE) {
+            tables.expand(words, state, &mut memory, &mut successors, &mut Vec::new());
+            abroad += successors.chunks(words).filter(|state| borders.owner(state) != team.rank()).count();
+            successors.clear();
+        }
+        (abroad * STRIDE + abroad * STRIDE / 16).min(2 * self.lts.len())
+    }
 }
 
 impl Lts {
     /// Tells the owner of each ghost about it.
     fn connect(&mut self, borders: &Borders, by_hash: usize) {
         let (team, words) = (self.team().clone(), self.layout.words);
-        let (mut borrowed, mut wanted) = (vec![Vec::new(); team.size()], vec![Vec::new(); team.size()]);
+        let [mut borrowed, mut lent] = [(); 2].map(|()| vec![Vec::new(); team.size()]);
         let owned = self.own_states().count();
-        for ghost in self.states().skip(owned).filter(|&state| self.is_ghost(state)) {
-            let owner = borders.owner(self.packed(ghost));
-            borrowed[owner].push(ghost.0);
-            wanted[owner].extend_from_slice(self.packed(ghost));
-        }
         let number = |state: &[u64]| {
             search(&self.packed[..owned * words], words, state).expect("the search found every state") as u32
         };
-        let lent = team
-            .exchange(&wanted)
-            .into_iter()
-            .map(|states: Vec<u64>| states.par_chunks(words).map(number).collect())
-            .collect();
+        let mut ghosts = self.states().skip(owned).filter(|&state| self.is_ghost(state)).peekable();
+        while team.any(ghosts.peek().is_some()) {
+            let mut wanted = vec![Vec::new(); team.size()];
+            for ghost in ghosts.by_ref().take(BATCH) {
+                let owner = borders.owner(self.packed(ghost));
+                borrowed[owner].push(ghost.0);
+                wanted[owner].extend_from_slice(self.packed(ghost));
+            }
+            for (lent, states) in lent.iter_mut().zip(team.exchange::<u64>(&wanted)) {
+                lent.par_extend(states.par_chunks(words).map(number));
+            }
+        }
+        drop(ghosts);
 
         let targets = || self.own_states().flat_map(|state| self.graph.targets(state));
         let counts = [

@@ -94,7 +94,8 @@ struct Entry {
     stop: Option<Stop>,
 }
 
-/// One thread's tables.
+/// One thread's tables, on cache lines of their own.
+#[repr(align(128))]
 pub struct Memory {
     /// That of the moves of the latest state.
     pub rank: Rank,
@@ -179,7 +180,7 @@ impl<'a> Tables<'a> {
         stop
     }
 
-    #[inline]
+    #[inline(always)]
     fn look_up(&self, cluster: usize, state: &[u64], memory: &mut Memory) -> Entry {
         let key = match &self.keys[cluster] {
             Key::Masked { word, mask } => state[*word] & mask,
@@ -192,6 +193,11 @@ impl<'a> Tables<'a> {
         if let Some(entry) = memory.entries[cluster].find(scramble(key), |entry| entry.key == key) {
             return *entry;
         }
+        self.remember(cluster, key, state, memory)
+    }
+
+    #[cold]
+    fn remember(&self, cluster: usize, key: u64, state: &[u64], memory: &mut Memory) -> Entry {
         let entry = self.work_out(cluster, key, state, memory);
         memory.entries[cluster].insert_unique(scramble(key), entry, |entry| scramble(entry.key));
         memory.remembered += size_of::<Entry>() / size_of::<u64>();

@@ -6,6 +6,8 @@ use std::{
 };
 
 /// A computed figure, and how far from it the true one may be.
+///
+/// Arithmetic on estimates takes the worst case, in which their errors do not cancel.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -39,6 +41,26 @@ impl Estimate {
     /// For a figure that is known to lie in a range, and that rounding may have pushed out of it.
     pub(crate) fn clamped(self, least: f64, most: f64) -> Self {
         Self::new(self.value.clamp(least, most), self.error)
+    }
+
+    /// A function of some figures. Its error is what theirs, one at a time, do to its value.
+    ///
+    /// `None` if it has no value, or an infinite one though they are finite.
+    pub(crate) fn through(arguments: &[Self], mut function: impl FnMut(&[f64]) -> f64) -> Option<Self> {
+        let mut values = Vec::from_iter(arguments.iter().map(|argument| argument.value));
+        let (value, mut error) = (function(&values), 0.0);
+        if !value.is_finite() {
+            return (!value.is_nan() && values.iter().any(|it| it.is_infinite())).then_some(Self::exact(value));
+        }
+        for (index, argument) in arguments.iter().enumerate().filter(|(_, argument)| argument.error > 0.0) {
+            let [below, above] = [-argument.error, argument.error].map(|step| {
+                values[index] = argument.value + step;
+                (function(&values) - value).abs()
+            });
+            values[index] = argument.value;
+            error += below.max(above);
+        }
+        Some(Self::new(value, error))
     }
 
     pub(crate) fn sqrt(self) -> Self {

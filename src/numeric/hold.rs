@@ -27,7 +27,7 @@ impl<'a> Hold<'a> {
     /// `None` if it takes more than `most_ticks`.
     pub fn new(generator: &'a Generator, span: &Span, most_ticks: f64) -> Option<Self> {
         let longest = span.offsets.iter().copied().fold(0.0, f64::max) + span.spread;
-        let rate = generator.out_rates().iter().map(|rate| 1.02 * rate).fold(0.01 / longest, f64::max);
+        let rate = (1.02 * generator.fastest_rate()).max(0.01 / longest);
         let window = 44.0 * (rate * longest).sqrt() + 70.0;
         if rate * longest + window * span.offsets.len() as f64 / 8.0 > most_ticks {
             return None;
@@ -60,7 +60,7 @@ impl<'a> Hold<'a> {
     pub fn from(&self, initial: Vec<f64>) -> Held {
         let (generator, rows) = (self.generator, self.generator.rows());
         let mut held = Held { at_the_end: vec![0.0; rows], time_in: vec![0.0; rows] };
-        let mut x = generator.spread(initial);
+        let mut x = generator.spread(&initial);
         let mut next = x.clone();
         for &(chance, more) in &self.ticks {
             for ((end, time), mass) in held.at_the_end.iter_mut().zip(&mut held.time_in).zip(x.values()) {

@@ -44,9 +44,11 @@ proptest! {
     #![proptest_config(seeded(40))]
 
     #[test]
-    fn every_kernel_makes_the_plain_hop((rows, edges) in random_chain(70, 2.0), shift in 1..9_usize) {
+    fn every_kernel_makes_the_plain_hop((rows, edges) in random_chain(300, 2.0), shift in 1..90_usize, gap in 1..20_usize) {
         // Transitions of one rate over one distance are what the kernel packs together.
-        let edges: Edges = edges.into_iter().chain((shift..rows).map(|row| (row, row - shift, 2.0))).collect();
+        let down = (shift..rows).map(|row| (row, row - shift, 2.0));
+        let up = (shift..rows).step_by(gap).map(|row| (row - shift, row, 3.0));
+        let edges: Edges = edges.into_iter().chain(down).chain(up).collect();
         let (x, rate): (Vec<f64>, _) = ((0..rows).map(|row| 1.0 / (1 + row) as f64).collect(), 1e4);
         let mut plain = x.clone();
         for &(from, to, flow) in &edges {
@@ -54,9 +56,9 @@ proptest! {
             plain[to] += x[from] * flow / rate;
         }
         let hops = generator(rows, &edges).with_each_kernel(|generator| {
-            let (from, mut to) = (generator.spread(x.clone()), generator.spread(vec![0.0; rows]));
+            let (from, mut to) = (generator.spread(&x), generator.spread(&[]));
             generator.hop(rate, &from, &mut to);
-            to.into_values()
+            to.values().to_vec()
         });
         prop_assert!(hops.iter().all(|hop| *hop == hops[0]));
         prop_assert!(plain.iter().zip(&hops[0]).all(|(plain, fast)| (plain - fast).abs() < 1e-14));
@@ -68,7 +70,7 @@ proptest! {
         let x = Balance::new(&generator, 0.0, &monitor).stationary(Tolerance::new(1e-9)).unwrap().values;
         for row in 0..rows {
             let inflow: f64 = edges.iter().filter(|it| it.1 == row && it.0 != row).map(|it| x[it.0] * it.2).sum();
-            prop_assert!((inflow / (x[row] * generator.out_rates()[row]) - 1.0).abs() < 1e-13);
+            prop_assert!((inflow / (x[row] * generator.out_rate(row)) - 1.0).abs() < 1e-13);
         }
     }
 
@@ -109,4 +111,28 @@ fn a_long_queue_keeps_probabilities_of_1e_minus_180() {
     let (generator, monitor) = (generator(181, &edges), Monitor::default());
     let x = Balance::new(&generator, 0.0, &monitor).stationary(Tolerance::new(1e-9)).unwrap().values;
     assert!((x[180] / 0.9e-180 - 1.0).abs() < 1e-12);
+}
+
+#[test]
+fn iteration_finds_the_product_form_of_two_slow_queues_over_several_segments() {
+    const SIDE: usize = 130;
+    let generator = Generator::build(SIDE * SIDE, 0, |row, rates| {
+        for (stride, service) in [(1, 1.1), (SIDE, 1.3)] {
+            let length = row / stride % SIDE;
+            (length + 1 < SIDE).then(|| rates.add(Exit::Row(row + stride), 1.0));
+            (length > 0).then(|| rates.add(Exit::Row(row - stride), service));
+        }
+    });
+    let (generator, monitor) = (generator.unwrap(), Monitor::default());
+    let found = Balance::new(&generator, 0.0, &monitor).without_elimination().stationary(Tolerance::new(1e-6)).unwrap();
+    let share = |service: f64, length: usize| {
+        service.powi(-(length as i32)) * (1.0 - 1.0 / service) / (1.0 - service.powi(-(SIDE as i32)))
+    };
+    let errors = (0..SIDE * SIDE).map(|row| found.values[row] / share(1.1, row % SIDE) / share(1.3, row / SIDE) - 1.0);
+    let error = errors.fold(0.0, |largest, error| error.abs().max(largest));
+    assert!(
+        found.solver == Solver::Aggregation && error <= found.relative_error,
+        "{error} against {}",
+        found.relative_error
+    );
 }

@@ -45,19 +45,34 @@ pub fn unrolled<T: Copy>(a: &[T], b: &[T], term: impl Fn(T, T) -> f64) -> f64 {
     sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b))).sum()
 }
 
-/// Stable. Also returns where the items of each key start, and where the last ones end.
-pub fn counting_sort<T: Copy + Default, I: Iterator<Item = (usize, T)>>(
-    keys: usize,
-    items: impl Fn() -> I,
-) -> (Vec<u32>, Vec<T>) {
-    let mut starts = vec![0_u32; keys + 2];
-    items().for_each(|(key, _)| starts[key + 2] += 1);
-    (2..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
-    let mut sorted = vec![T::default(); starts[keys + 1] as usize];
-    for (key, item) in items() {
-        sorted[starts[key + 1] as usize] = item;
-        starts[key + 1] += 1;
+/// Items by key, each key's in the order in which they came.
+pub struct Grouped<T> {
+    /// Where the items of each key start, and where the last ones end.
+    starts: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T: Copy + Default> Grouped<T> {
+    /// By a counting sort.
+    pub fn new<I: Iterator<Item = (usize, T)>>(keys: usize, keyed: impl Fn() -> I) -> Self {
+        let mut starts = vec![0_u32; keys + 2];
+        keyed().for_each(|(key, _)| starts[key + 2] += 1);
+        (2..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
+        let mut items = vec![T::default(); starts[keys + 1] as usize];
+        for (key, item) in keyed() {
+            items[starts[key + 1] as usize] = item;
+            starts[key + 1] += 1;
+        }
+        starts.pop();
+        Self { starts, items }
     }
-    starts.pop();
-    (starts, sorted)
+
+    #[inline(always)]
+    pub fn get(&self, key: usize) -> &[T] {
+        &self.items[self.starts[key] as usize..self.starts[key + 1] as usize]
+    }
+
+    pub fn all(&self) -> &[T] {
+        &self.items
+    }
 }

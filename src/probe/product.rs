@@ -16,7 +16,7 @@ use super::{
 use crate::{
     expr::{Binary, Expr, Program, VariableId},
     source::{Diagnostic, Result, Span},
-    system::{ActionId, Change, EventId, Fluid, Move, Moves, Signature, Timing, TransitionSystem, net::Rule},
+    system::{ActionId, Change, EndId, EventId, Fluid, Move, Moves, Signature, Timing, TransitionSystem, net::Rule},
 };
 
 pub struct Observed {
@@ -67,6 +67,16 @@ impl Observed {
         observed.extend_events();
         observed.send_initial_signals(stopwatch.is_some_and(|stopwatch| matches!(stopwatch.start, Start::Initial)))?;
         Ok(observed)
+    }
+
+    /// What the stopwatch does at time 0.
+    pub fn timing_at_start(&self, stopwatch: &Stopwatch) -> Timing {
+        let begins_unheard = stopwatch.starts_at_once() && !stopwatch.has_memory();
+        if begins_unheard { Timing { begins: true, ..Timing::default() } } else { self.initial_timing }
+    }
+
+    pub fn end_name(&self, end: EndId) -> String {
+        Some(self.symbols[end.index()].as_str()).filter(|name| !name.is_empty()).unwrap_or("(unnamed)").to_owned()
     }
 
     /// Holds while the stopwatch is stopped, if actions or signals work it.

@@ -42,6 +42,14 @@ impl Stopwatch {
         matches!(self.start, Start::Initial)
     }
 
+    /// The condition that ends it, unless the moves themselves say when it ends.
+    pub fn target(&self) -> Option<&Expr> {
+        match &self.end {
+            End::Condition(holds) if !self.has_memory() => Some(holds),
+            _ => None,
+        }
+    }
+
     /// Whether it is a part of the state that the watch is running. Conditions can be tested afterwards instead.
     pub fn has_memory(&self) -> bool {
         match self.start {

@@ -2,9 +2,10 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use hashbrown::HashSet;
 use indexmap::IndexSet;
 
-use super::{Report, Run, Style, layout::printable};
+use super::{Report, Run, Style, layout::printable, names::Headings};
 use crate::{
     numeric::Estimate,
     source::{Diagnostic, Result, Source, exact, table},
@@ -23,60 +24,58 @@ pub fn render(report: &Report, style: &Style, earlier: Option<&Arc<Source>>) -> 
     let (mut sheet, swept) = (Sheet::default(), report.swept());
     let is_named = report.has_several_names() || report.runs.len() > 1 && report.runs[0].name.is_some();
     let runs = report.runs.iter().filter(|run| run.error.is_none() || !run.results.is_empty());
-    // A species gives its name both to its population and to its initial count.
-    let mut figures = Sheet::default();
-    runs.clone().take(1).try_for_each(|run| figures.add(run, &Row::new()))?;
-    let heading =
-        |name: &str| if figures.headings.contains(name) { format!("parameter({name})") } else { name.to_owned() };
     for run in runs {
         let mut keys: Row = style.columns.iter().map(|(name, value)| sheet.cell(name, as_text(value))).collect();
         keys.extend(is_named.then(|| sheet.cell("passage", as_text(run.name().unwrap_or_default()))));
+        let headings = run.headings();
         for name in &swept {
-            keys.push(sheet.cell(&heading(name), run.parameter(name).map(exact).unwrap_or_default()));
+            // A species gives its name both to its population and to its initial count.
+            let heading = if headings.has(name) { format!("parameter({name})") } else { (*name).to_owned() };
+            keys.push(sheet.cell(&heading, run.parameter(name).map(exact).unwrap_or_default()));
         }
-        sheet.add(run, &keys)?;
+        sheet.add(run, &headings, &keys)?;
     }
-    let separator = earlier.map_or(b',', |source| table::separator(&source.text));
-    let mut lines = earlier.map(|source| table::rows(source, separator)).transpose()?.unwrap_or_default().into_iter();
-    let old_headings = lines.next().unwrap_or_default();
-    let mut headings: Vec<String> = old_headings.iter().map(|cell| cell.text.clone()).collect();
-    if let Some(first) = old_headings.first().filter(|_| !headings.iter().any(|old| sheet.headings.contains(old))) {
-        return Err(first.span.error("this table has none of the columns of the rows to be added").into());
-    }
-    let place = |heading: &String| {
-        let known = headings[..old_headings.len()].iter().position(|old| old == heading);
-        headings.extend(known.is_none().then(|| heading.clone()));
-        known.unwrap_or(headings.len() - 1)
-    };
-    let places: Vec<usize> = sheet.headings.iter().map(place).collect();
-
-    let mut writer = csv::WriterBuilder::new().delimiter(separator).flexible(true).from_writer(Vec::new());
-    let old_rows =
-        Vec::from_iter(lines.map(|cells| Row::from_iter(cells.into_iter().map(|cell| cell.text).enumerate())));
-    let has_decimal_comma = |text: &str| text.contains(',') && text.replace(',', ".").parse::<f64>().is_ok();
-    let uses_commas = separator != b',' && old_rows.iter().flatten().any(|(_, text)| has_decimal_comma(text));
-    let localised =
-        |text: String| if uses_commas && text.parse::<f64>().is_ok() { text.replace('.', ",") } else { text };
-    let new_rows = sheet
-        .rows
-        .into_iter()
-        .map(|row| Row::from_iter(row.into_iter().map(|(column, text)| (places[column], localised(text)))));
-    for row in [Row::from_iter(headings.iter().cloned().enumerate())].into_iter().chain(old_rows).chain(new_rows) {
-        let mut cells = vec![String::new(); headings.len().max(row.len())];
-        row.into_iter().for_each(|(column, text)| cells[column] = text);
-        writer.write_record(cells).expect("it writes to memory");
-    }
-    Ok(String::from_utf8(writer.into_inner().expect("it writes to memory")).expect("the cells are text"))
-}
-
-/// A spreadsheet would run a cell that begins like a formula.
-fn as_text(text: &str) -> String {
-    let text = printable(text);
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
-    if is_formula { format!("'{text}") } else { text }
+    sheet.continuing(earlier)
 }
 
 impl Sheet {
+    /// Its text, after the rows of an `earlier` table and in the style of those.
+    fn continuing(self, earlier: Option<&Arc<Source>>) -> Result<String> {
+        let separator = earlier.map_or(b',', |source| table::separator(&source.text));
+        let mut lines =
+            earlier.map(|source| table::rows(source, separator)).transpose()?.unwrap_or_default().into_iter();
+        let old_headings = lines.next().unwrap_or_default();
+        let mut headings: Vec<String> = old_headings.iter().map(|cell| cell.text.clone()).collect();
+        if let Some(first) = old_headings.first().filter(|_| !headings.iter().any(|old| self.headings.contains(old))) {
+            return Err(first.span.error("this table has none of the columns of the rows to be added").into());
+        }
+        let place = |heading: &String| {
+            let known = headings[..old_headings.len()].iter().position(|old| old == heading);
+            headings.extend(known.is_none().then(|| heading.clone()));
+            known.unwrap_or(headings.len() - 1)
+        };
+        let places: Vec<usize> = self.headings.iter().map(place).collect();
+
+        let mut writer = csv::WriterBuilder::new().delimiter(separator).flexible(true).from_writer(Vec::new());
+        let old_rows =
+            Vec::from_iter(lines.map(|cells| Row::from_iter(cells.into_iter().map(|cell| cell.text).enumerate())));
+        let has_decimal_comma = |text: &str| text.contains(',') && text.replace(',', ".").parse::<f64>().is_ok();
+        let uses_commas = separator != b',' && old_rows.iter().flatten().any(|(_, text)| has_decimal_comma(text));
+        let localised =
+            |text: String| if uses_commas && text.parse::<f64>().is_ok() { text.replace('.', ",") } else { text };
+        let new_rows = self
+            .rows
+            .into_iter()
+            .map(|row| Row::from_iter(row.into_iter().map(|(column, text)| (places[column], localised(text)))));
+        for row in [Row::from_iter(headings.iter().cloned().enumerate())].into_iter().chain(old_rows).chain(new_rows) {
+            let mut cells =
+                vec![String::new(); row.iter().fold(headings.len(), |width, (column, _)| width.max(column + 1))];
+            row.into_iter().for_each(|(column, text)| cells[column] = text);
+            writer.write_record(cells).expect("it writes to memory");
+        }
+        Ok(String::from_utf8(writer.into_inner().expect("it writes to memory")).expect("the cells are text"))
+    }
+
     fn cell(&mut self, heading: &str, text: String) -> (usize, String) {
         (self.headings.insert_full(as_text(heading)).0, text)
     }
@@ -87,15 +86,15 @@ impl Sheet {
     }
 
     /// A row for each time, on which the figures that have no time are repeated. With no times, one row.
-    fn add(&mut self, run: &Run, keys: &Row) -> Result<()> {
-        let mut timed = self.timed(run);
+    fn add(&mut self, run: &Run, headings: &Headings<'_>, keys: &Row) -> Result<()> {
+        let mut timed = self.timed(run, headings);
         let mut shared = keys.clone();
-        let summary = if timed.is_empty() { run.passage_scalars() } else { Vec::new() };
-        for (heading, figure) in summary.into_iter().chain(run.scalars()) {
+        let summary = run.summary().into_iter().filter(|_| timed.is_empty()).map(|(key, it)| (key.to_string(), it));
+        for (heading, figure) in summary.chain(run.scalars()) {
             self.put(&mut shared, run, &heading, figure);
         }
         for (state, probability) in run.steady.iter().flat_map(|table| &table.rows[0].states) {
-            self.put(&mut shared, run, &format!("P{{{state}}}"), *probability);
+            self.put(&mut shared, run, &run.in_the_long_run(&format!("P{{{state}}}")), *probability);
         }
         if let Some(size) = run.account.size.filter(|_| timed.is_empty() && shared.len() == keys.len()) {
             shared.extend([
@@ -104,19 +103,18 @@ impl Sheet {
             ]);
         }
         timed.extend(timed.is_empty().then(Row::new));
-        let mut figures = timed[0].iter().chain(&shared[keys.len()..]);
-        if let Some((column, _)) = figures.find(|(column, _)| keys.iter().any(|(key, _)| key == column)) {
-            return Err(Diagnostic::new(format!(
-                "two columns of the table would be called `{}`",
-                self.headings[*column]
-            ))
-            .into());
+        // A SHARPE file may print one result many times, and the last counts.
+        let is_repeatable = |column: usize| !run.listing.is_empty() && keys.iter().all(|(key, _)| *key != column);
+        let (mut seen, mut columns) = (HashSet::new(), shared.iter().chain(&timed[0]).map(|(column, _)| *column));
+        if let Some(column) = columns.find(|&column| !seen.insert(column) && !is_repeatable(column)) {
+            let message = format!("two columns of the table would be called `{}`", self.headings[column]);
+            return Err(Diagnostic::new(message).into());
         }
         self.rows.extend(timed.into_iter().map(|row| [&shared[..], &row].concat()));
         Ok(())
     }
 
-    fn timed(&mut self, run: &Run) -> Vec<Row> {
+    fn timed(&mut self, run: &Run, headings: &Headings<'_>) -> Vec<Row> {
         // Times are not negative, so their bits are in their order.
         let mut rows: BTreeMap<u64, Row> = BTreeMap::new();
         let mut put = |time: Option<f64>, heading: &str, figure| {
@@ -127,11 +125,7 @@ impl Sheet {
         for (passage, point) in
             run.passage.iter().flat_map(|passage| passage.points.iter().map(move |it| (passage, it)))
         {
-            let curves = [(run.curves.cdf, "cdf", point.cdf), (run.curves.pdf, "pdf", point.pdf)];
-            curves
-                .into_iter()
-                .filter(|(is_shown, ..)| *is_shown)
-                .for_each(|(_, name, figure)| put(Some(point.time), name, figure));
+            run.curves.at(point).for_each(|(name, figure)| put(Some(point.time), name, figure));
             passage
                 .ends
                 .iter()
@@ -139,7 +133,7 @@ impl Sheet {
                 .for_each(|(end, cdf)| put(Some(point.time), &format!("cdf({})", end.name), *cdf));
         }
         if let Some(table) = &run.series {
-            let headings = table.headings();
+            let headings = &headings.series;
             for row in &table.rows {
                 headings.iter().zip(&row.means).for_each(|(name, figure)| put(row.time, name, *figure));
                 headings
@@ -149,7 +143,14 @@ impl Sheet {
                 row.states.iter().for_each(|(state, figure)| put(row.time, &format!("P{{{state}}}"), *figure));
             }
         }
-        run.results.iter().for_each(|result| put(result.time, &result.name, result.value));
+        run.results.iter().for_each(|result| put(result.time, headings.result(&result.name), result.value));
         rows.into_values().collect()
     }
+}
+
+/// A spreadsheet would run a cell that begins like a formula.
+fn as_text(text: &str) -> String {
+    let text = printable(text);
+    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
+    if is_formula { format!("'{text}") } else { text }
 }

@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 use super::{Kind, Report, Run, Table};
 use crate::{
     analysis::{Guarantee, PassageFigures, Snapshot, Technique},
+    lts::Sharing,
     numeric::Estimate,
 };
 
@@ -50,7 +51,10 @@ impl<'a> Writer<'a> {
         if let Some(size) = run.account.size {
             (model["states"], model["vanishing"]) = (size.states.into(), size.vanishing.into());
             (model["transitions"], model["partial"]) = (size.transitions.into(), size.is_partial.into());
-            size.sharing.into_iter().for_each(|sharing| model["sharing"] = json!(sharing));
+            if let Some(Sharing { ranks, crossing, crossing_by_hash }) = size.sharing {
+                model["sharing"] =
+                    json!({ "ranks": ranks, "crossing": crossing, "crossing_by_hash": crossing_by_hash });
+            }
         }
         let parameters = Map::from_iter(run.parameters.iter().map(|(name, &set)| (name.clone(), number(set))));
         let techniques = &run.account.techniques;
@@ -128,14 +132,9 @@ impl<'a> Writer<'a> {
         fields.extend((!passage.quantiles.is_empty()).then_some(("quantiles", quantiles)));
         let points = list(&passage.points, move |point| {
             let mut entry = json!({ "t": point.time });
-            let curves = [
-                (self.0.curves.cdf, ["cdf", "cdf_half_width"], point.cdf),
-                (self.0.curves.pdf, ["pdf", "pdf_half_width"], point.pdf),
-            ];
-            curves
-                .into_iter()
-                .filter(|(is_shown, ..)| *is_shown)
-                .for_each(|(_, keys, figure)| self.put(&mut entry, keys, figure));
+            for (name, figure) in self.0.curves.at(point) {
+                self.put(&mut entry, [name, &format!("{name}_half_width")], figure);
+            }
             value(entry)
         });
         fields.extend((!passage.points.is_empty()).then_some(("points", points)));

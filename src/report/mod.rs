@@ -5,13 +5,16 @@ mod figure;
 mod json;
 mod junit;
 mod layout;
+mod names;
 mod plot;
 mod run;
 mod text;
+mod wire;
 
 use std::{io::Write, path::Path};
 
 pub use run::{Check, Column, Curves, Kind, Run, Table, Verdict};
+pub use wire::Sent;
 
 use crate::{
     lang::Language,
@@ -35,7 +38,7 @@ pub enum Format {
     Text,
     /// One table.
     Csv,
-    /// Everything.
+    /// Every figure, for programs.
     Json,
     /// Plots.
     Svg,
@@ -87,12 +90,14 @@ impl Report {
         all.filter(|warning| seen.insert(warning.identity())).map(|warning| warning.clone().warning()).collect()
     }
 
-    /// The worst verdict on any requirement. With no requirement, a pass.
+    /// The worst verdict on any requirement. A run that failed is undecided. With neither, a pass.
     pub fn verdict(&self) -> Verdict {
-        self.runs.iter().flat_map(|run| &run.checks).map(|check| check.verdict).max().unwrap_or(Verdict::Pass)
+        let failed = self.runs.iter().filter(|run| run.error.is_some()).map(|_| Verdict::Undecided);
+        let judged = self.runs.iter().flat_map(|run| &run.checks).map(|check| check.verdict);
+        judged.chain(failed).max().unwrap_or(Verdict::Pass)
     }
 
-    /// The report as text in some format. It fails only if plots are asked for and there is nothing to plot.
+    /// The report as text in some format. It fails if there is nothing to plot, or if two columns share a name.
     pub fn render(&self, format: Format, style: &Style) -> Result<String> {
         Ok(match format {
             Format::Text => text::render(self, style),

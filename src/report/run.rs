@@ -1,7 +1,7 @@
 //! The figures of one run.
 
 use crate::{
-    analysis::{Account, PassageFigures, Snapshot, results::Outcome},
+    analysis::{Account, PassageFigures, Point, Snapshot, results::Outcome},
     ask::Picture,
     expr::Overrides,
     numeric::Estimate,
@@ -10,9 +10,8 @@ use crate::{
 
 /// The answer for one passage under one setting. A figure that was not asked for is `None`.
 ///
-/// The JSON form of the report has everything, the curves and the time series included, and is the form to store.
-/// What serde makes of a run serves only between the processes of one job.
-#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
+/// The JSON form of the report is the one to store.
+#[derive(Clone, Debug)]
 pub struct Run {
     pub(crate) name: Option<String>,
     pub(crate) parameters: Overrides,
@@ -151,22 +150,31 @@ impl Run {
         all.find(|(at, _)| *at == time).map(|(_, figure)| figure)
     }
 
-    /// The figures that stand by themselves, with no time.
-    pub(super) fn scalars(&self) -> Vec<(String, Estimate)> {
-        let steady = self.steady.iter().flat_map(|table| table.headings().into_iter().zip(table.rows[0].means.clone()));
-        let results = self.results.iter().filter(|it| it.time.is_none()).map(|it| (it.name.clone(), it.value));
-        steady.chain(results).collect()
+    pub(crate) fn new(name: Option<String>, parameters: Overrides, curves: Curves) -> Self {
+        Self {
+            name,
+            parameters,
+            account: Account::default(),
+            passage: None,
+            curves,
+            steady: None,
+            series: None,
+            results: Vec::new(),
+            pictures: Vec::new(),
+            listing: String::new(),
+            checks: Vec::new(),
+            error: None,
+        }
+    }
+}
+
+impl Curves {
+    pub fn names(self) -> impl Iterator<Item = &'static str> {
+        self.cdf.then_some("cdf").into_iter().chain(self.pdf.then_some("pdf"))
     }
 
-    pub(super) fn passage_scalars(&self) -> Vec<(String, Estimate)> {
-        let Some(passage) = &self.passage else { return Vec::new() };
-        let completion = passage.completion.filter(|_| passage.may_not_end);
-        let moments =
-            [("completion", completion), ("mean", passage.mean), ("stddev", passage.variance.map(Estimate::sqrt))];
-        let moments = moments.into_iter().filter_map(|(name, figure)| Some((name.to_owned(), figure?)));
-        let quantiles = passage.quantiles.iter().map(|it| (super::figure::percentile(it.probability), it.time));
-        let ends = passage.ends.iter().map(|end| (format!("ends in {}", end.name), end.probability));
-        moments.chain(quantiles).chain(ends).collect()
+    pub fn at(self, point: &Point) -> impl Iterator<Item = (&'static str, Estimate)> {
+        self.names().zip(self.cdf.then_some(point.cdf).into_iter().chain(self.pdf.then_some(point.pdf)))
     }
 }
 
@@ -174,13 +182,6 @@ impl Table {
     pub fn column(&self, kind: Kind, name: &str) -> impl Iterator<Item = (Option<f64>, Estimate)> + use<'_> {
         let index = self.columns.iter().position(|column| column.kind == kind && column.name == name);
         self.rows.iter().filter_map(move |row| Some((row.time, row.means[index?])))
-    }
-
-    /// The names of the columns, with their kinds wherever a name alone would be taken twice.
-    pub(super) fn headings(&self) -> Vec<String> {
-        let mut taken = hashbrown::HashSet::<_>::from(["time", "passage", "cdf", "pdf"]);
-        let qualified = |column: &Column| format!("{}({})", column.kind.name(), column.name);
-        self.columns.iter().map(|it| if taken.insert(&it.name) { it.name.clone() } else { qualified(it) }).collect()
     }
 }
 

@@ -6,6 +6,7 @@ use super::{
     Kind, Report, Run, Style, Table,
     figure::{DIGITS, counted, describe_technique, grouped},
     layout::{aligned, printable},
+    names::Summary,
     plot,
 };
 use crate::{
@@ -96,12 +97,13 @@ fn describe_size(Size { states, vanishing, transitions, is_partial, .. }: Size) 
 
 fn summary(run: &Run) -> Rows {
     let may_not_end = run.passage.as_ref().is_some_and(|passage| passage.may_not_end);
-    let row = |(name, figure): (String, _)| {
-        let caveat =
-            (may_not_end && (name == "mean" || name == "stddev")).then(|| "of the passages that end".to_owned());
+    let row = |(key, figure)| {
+        let is_conditional = may_not_end && matches!(key, Summary::Mean | Summary::Deviation);
+        let name = if let Summary::End(name) = key { format!("ends in {name}") } else { key.to_string() };
+        let caveat = is_conditional.then(|| "of the passages that end".to_owned());
         [name, run.show(figure, DIGITS)].into_iter().chain(caveat).collect()
     };
-    run.passage_scalars().into_iter().map(row).collect()
+    run.summary().into_iter().map(row).collect()
 }
 
 fn steady(run: &Run) -> Rows {
@@ -141,7 +143,10 @@ fn timed_results(run: &Run) -> Rows {
 /// A row for each run.
 fn comparison(report: &Report) -> Rows {
     let (swept, is_named) = (report.swept(), report.has_several_names());
-    let figures = |run: &Run| IndexMap::<_, _>::from_iter(run.passage_scalars().into_iter().chain(run.scalars()));
+    let figures = |run: &Run| {
+        let summary = run.summary().into_iter().map(|(key, figure)| (key.to_string(), figure));
+        IndexMap::<_, _>::from_iter(summary.chain(run.scalars()))
+    };
     let figures: Vec<_> = report.runs.iter().map(figures).collect();
     let names: IndexSet<&String> = figures.iter().flat_map(IndexMap::keys).collect();
     let has_sizes = report.runs.iter().any(|run| run.account.size.is_some());
@@ -156,7 +161,7 @@ fn comparison(report: &Report) -> Rows {
             return cells;
         }
         cells.extend(has_sizes.then(|| run.states().map_or("-".to_owned(), grouped)));
-        let is_complete = |name: &str| name == "completion" && run.completion().is_some();
+        let is_complete = |name: &str| name == Summary::Completion.to_string() && run.completion().is_some();
         let absent = |name: &str| if is_complete(name) { "1" } else { "-" }.to_owned();
         cells.extend(
             names
@@ -170,14 +175,11 @@ fn comparison(report: &Report) -> Rows {
 
 fn curve(run: &Run) -> Rows {
     let Some(passage) = run.passage.as_ref().filter(|_| run.curves.are_asked_for) else { return Rows::new() };
-    let names = ["time"].into_iter().chain(run.curves.cdf.then_some("cdf")).chain(run.curves.pdf.then_some("pdf"));
+    let names = ["time"].into_iter().chain(run.curves.names());
     let heading = names.map(str::to_owned).chain(passage.ends.iter().map(|end| format!("cdf({})", end.name))).collect();
     let rows = passage.points.iter().map(|point| {
-        let figures = run.curves.cdf.then_some(&point.cdf).into_iter().chain(run.curves.pdf.then_some(&point.pdf));
-        [exact(point.time)]
-            .into_iter()
-            .chain(figures.chain(&point.ends).map(|figure| run.show(*figure, DIGITS)))
-            .collect()
+        let figures = run.curves.at(point).map(|(_, figure)| figure).chain(point.ends.iter().copied());
+        [exact(point.time)].into_iter().chain(figures.map(|figure| run.show(figure, DIGITS))).collect()
     });
     [heading].into_iter().chain(rows).collect()
 }

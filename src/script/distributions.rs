@@ -2,7 +2,10 @@
 
 use num_complex::Complex64 as Complex;
 
-use super::{Frame, Interpreter};
+use super::{
+    Frame, Interpreter, SUM_SLACK,
+    evaluate::{Allowed, miscounted},
+};
 use crate::{
     analysis::hierarchy::Law,
     lang::sharpe::{Body, Definition, Distribution, Form, Identifier, Term},
@@ -14,8 +17,12 @@ use crate::{
     source::{Name, Result, significant},
 };
 
-const ANY: [f64; 2] = [f64::MIN, f64::MAX];
 const MOST_POWER: usize = 150;
+#[rustfmt::skip]
+const ARITIES: [(&str, usize); 14] = [
+    ("zero", 0), ("inf", 0), ("exp", 1), ("prob", 1), ("oneshot", 1), ("ss_unavail", 2), ("inst_unavail", 2),
+    ("weibull", 2), ("erlang", 2), ("hypoexp", 2), ("hyperexp", 4), ("mixture", 3), ("defective", 2), ("binomial", 3),
+];
 
 impl<'a> Interpreter<'a> {
     pub(super) fn law(&mut self, distribution: &'a Distribution, frame: &Frame) -> Result<Law> {
@@ -36,7 +43,7 @@ impl<'a> Interpreter<'a> {
         let exponential = |this: &mut Self, rate| {
             Ok::<_, crate::source::Error>(Law::weibull(this.amount(rate, frame, "a rate")?, 1.0))
         };
-        let chance = |this: &mut Self, term| this.number(term, frame, "a probability", [0.0, 1.0]);
+        let chance = |this: &mut Self, term| this.number(term, frame, "a probability", Allowed::CHANCE);
         let most = limits::DIAGRAM_VARIABLES;
         match (name.text.to_lowercase().as_str(), arguments) {
             ("zero", []) => Ok(Law::zero()),
@@ -51,7 +58,7 @@ impl<'a> Interpreter<'a> {
             }
             ("weibull", [rate, power]) => Ok(Law::weibull(
                 self.amount(rate, frame, "a rate")?,
-                self.number(power, frame, "a shape", [0.2, 50.0])?,
+                self.number(power, frame, "a shape", Allowed::Between(0.2, 50.0))?,
             )),
             ("erlang", [stages, rate]) => {
                 let (stages, rate) =
@@ -80,12 +87,10 @@ impl<'a> Interpreter<'a> {
                 let parts = vec![exponential(self, rate)?; self.count(parts, frame, "n", [1, most])?];
                 Law::order_statistic(self.count(failures, frame, "k", [1, parts.len()])?, parts)
             }
-            (
-                "zero" | "inf" | "exp" | "prob" | "oneshot" | "ss_unavail" | "inst_unavail" | "weibull" | "erlang"
-                | "hypoexp" | "hyperexp" | "mixture" | "defective" | "binomial",
-                _,
-            ) => Err(name.span.error(format!("`{name}` does not take {} arguments", arguments.len())).into()),
-            _ => Err(self.unknown("distribution", name)),
+            (other, _) => Err(match ARITIES.iter().find(|(known, _)| *known == other) {
+                Some(&(_, wanted)) => miscounted(&name.text, wanted, arguments.len(), &name.span),
+                None => self.unknown("distribution", name),
+            }),
         }
     }
 
@@ -95,11 +100,12 @@ impl<'a> Interpreter<'a> {
             let wave = fields.get(3).and_then(|it| {
                 if let Form::Name(name) = &it.form { Some(name.name.text.to_lowercase()) } else { None }
             });
-            let (places, width): (&[usize], _) = match (form.text.as_str(), wave.as_deref()) {
-                ("gen", _) => (&[0, 5, 1, 2, 5], 3),
-                ("cgen", _) => (&[0, 1, 2, 3, 4], 5),
-                (_, Some("none")) => (&[0, 5, 1, 2, 5], 4),
-                (_, Some("sin" | "cos")) => (&[0, 5, 1, 2, 4], 5),
+            // The fields of the imaginary coefficient, the power, the exponent and the imaginary exponent.
+            let (imaginary, power, exponent, frequency, width) = match (form.text.as_str(), wave.as_deref()) {
+                ("gen", _) => (None, 1, 2, None, 3),
+                ("cgen", _) => (Some(1), 2, 3, Some(4), 5),
+                (_, Some("none")) => (None, 1, 2, None, 4),
+                (_, Some("sin" | "cos")) => (None, 1, 2, Some(4), 5),
                 _ => {
                     return Err(first
                         .span
@@ -110,11 +116,12 @@ impl<'a> Interpreter<'a> {
             let (own, later) = fields
                 .split_at_checked(width)
                 .ok_or_else(|| first.span.error(format!("a term of `{form}` needs {width} fields")))?;
-            let mut number = |place: usize| {
-                own.get(places[place]).map_or(Ok(0.0), |field| self.number(field, frame, "a number of a term", ANY))
+            let mut number = |field: Option<usize>| {
+                field.map_or(Ok(0.0), |field| self.number(&own[field], frame, "a number of a term", Allowed::Any))
             };
-            let (coefficient, exponent) = (Complex::new(number(0)?, number(1)?), Complex::new(number(3)?, number(4)?));
-            let power = self.count(&own[places[2]], frame, "a power of t", [0, MOST_POWER])? as u32;
+            let coefficient = Complex::new(number(Some(0))?, number(imaginary)?);
+            let exponent = Complex::new(number(Some(exponent))?, number(frequency)?);
+            let power = self.count(&own[power], frame, "a power of t", [0, MOST_POWER])? as u32;
             let term = |factor: Complex, exponent| exponomial::Term::new(coefficient * factor, power, exponent);
             match wave.as_deref().filter(|_| form.text == "tgen") {
                 Some("cos") => terms.extend([term(0.5.into(), exponent), term(0.5.into(), exponent.conj())]),
@@ -139,16 +146,35 @@ impl<'a> Interpreter<'a> {
         {
             return Err(form.span.error("complex terms must come in conjugate pairs").into());
         }
-        at_most_certain(Law::given(cdf), form)
+        let law = at_most_certain(Law::given(cdf.clone()), form)?;
+        check_course(&cdf, form).map(|()| law)
     }
 }
 
 fn at_most_certain(law: Law, name: &Name) -> Result<Law> {
-    match [law.at_zero(), law.finite()].iter().find(|mass| !(-1e-6..=1.0 + 1e-6).contains(&mass.value)) {
+    match [law.at_zero(), law.finite()].iter().find(|mass| !is_probability(**mass)) {
         Some(mass) => Err(name
             .span
             .error(format!("this is no distribution: it starts or ends at {}", significant(mass.value, 6)))
             .into()),
         None => Ok(law),
     }
+}
+
+/// Looks at some times on the scale of each term.
+fn check_course(cdf: &Exponomial, name: &Name) -> Result<()> {
+    const LOOKS_PER_OCTAVE: i32 = 4;
+    const MOST_TERMS: usize = 64;
+    let decaying = cdf.terms().iter().filter(|term| !term.is_constant()).take(MOST_TERMS);
+    let scales = decaying.map(|term| f64::from(term.power + 1) / -term.exponent.re);
+    let shares =
+        (-8 * LOOKS_PER_OCTAVE..=4 * LOOKS_PER_OCTAVE).map(|it| (f64::from(it) / f64::from(LOOKS_PER_OCTAVE)).exp2());
+    let mut times = scales.flat_map(|scale| shares.clone().map(move |share| share * scale));
+    let Some(time) = times.find(|&time| !is_probability(cdf.at(time))) else { return Ok(()) };
+    let [value, time] = [cdf.at(time).value, time].map(|it| significant(it, 3));
+    Err(name.span.error(format!("this is no distribution: it is {value} at time {time}")).into())
+}
+
+fn is_probability(Estimate { value, error }: Estimate) -> bool {
+    (value - value.clamp(0.0, 1.0)).abs() <= SUM_SLACK + error
 }

@@ -1,31 +1,69 @@
 //! The values of expressions, with their errors.
 
+use std::fmt;
+
 use super::{Frame, Interpreter};
 use crate::{
     expr::{Binary, Unary},
     lang::sharpe::{Body, Definition, Form, Identifier, Piece, Symbol, Term, Word},
     limits,
     numeric::Estimate,
-    source::{Error, Name, Result, Span, exact, significant, unknown},
+    source::{Error, Name, Result, Span, exact, significant, unknown, whole},
 };
 
-/// The error is what the errors of the operands, one at a time, do to the value.
-fn apply<const N: usize>(operands: [Estimate; N], operator: impl Fn([f64; N]) -> f64, span: &Span) -> Result<Estimate> {
-    let values = operands.map(|it| it.value);
-    let value = operator(values);
-    if value.is_nan() || value.is_infinite() && values.iter().all(|it| it.is_finite()) {
-        return Err(span.error("this divides by zero, or has no finite value").into());
+fn apply(operands: &[Estimate], operator: impl Fn(&[f64]) -> f64, span: &Span) -> Result<Estimate> {
+    let result = Estimate::through(operands, operator);
+    let result = result.ok_or_else(|| span.error("this divides by zero, or has no finite value"))?;
+    let is_rounded = result.value.is_finite() && operands.iter().any(|operand| operand.error > 0.0);
+    Ok(result.widened(if is_rounded { f64::EPSILON * result.value.abs() } else { 0.0 }))
+}
+
+/// What a number that goes into a model may be. It must be finite in any case.
+#[derive(Clone, Copy)]
+pub enum Allowed {
+    Any,
+    NotNegative,
+    Positive,
+    Between(f64, f64),
+}
+
+impl Allowed {
+    pub const CHANCE: Self = Self::Between(0.0, 1.0);
+
+    /// The nearest value that is allowed, if that lies within the error or the rounding of a figure.
+    fn admit(self, Estimate { value, error }: Estimate) -> Option<f64> {
+        const ROUNDING: f64 = 1e-12;
+        let nearest = match self {
+            Self::Any => value,
+            Self::NotNegative => value.max(0.0),
+            Self::Positive => return (value > 0.0 && value.is_normal()).then_some(value),
+            Self::Between(least, most) => value.clamp(least, most),
+        };
+        (value.is_finite() && (nearest - value).abs() <= error + ROUNDING).then_some(nearest)
     }
-    let moved = |place: usize, sign: f64| {
-        let mut values = values;
-        values[place] += sign * operands[place].error;
-        (operator(values) - value).abs()
-    };
-    let uncertain = (0..N).filter(|&place| operands[place].error > 0.0 && value.is_finite());
-    Ok(Estimate::new(
-        value,
-        uncertain.map(|place| moved(place, 1.0).max(moved(place, -1.0)).max(f64::EPSILON * value.abs())).sum(),
-    ))
+}
+
+impl fmt::Display for Allowed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Any => write!(f, "finite"),
+            Self::NotNegative => write!(f, "finite and 0 or more"),
+            Self::Positive => write!(f, "finite and above 0"),
+            Self::Between(least, most) => write!(f, "from {} to {}", exact(*least), exact(*most)),
+        }
+    }
+}
+
+/// The operators that are functions of this name, in any letter case.
+pub fn built_in(name: &str) -> (Option<Unary>, Option<Binary>) {
+    let is_it = |known: &str| known.eq_ignore_ascii_case(name);
+    let unary = Unary::FUNCTIONS.iter().find(|(known, _)| is_it(known));
+    (unary.map(|it| it.1), Binary::FUNCTIONS.iter().find(|(known, _)| is_it(known)).map(|it| it.1))
+}
+
+pub fn miscounted(name: &str, wanted: usize, given: usize, span: &Span) -> Error {
+    let plural = if wanted == 1 { "" } else { "s" };
+    span.error(format!("`{name}` takes {wanted} argument{plural}, but is given {given}")).into()
 }
 
 impl<'a> Interpreter<'a> {
@@ -70,13 +108,13 @@ impl<'a> Interpreter<'a> {
                 Err(term.span.error("tokens can be counted only in the rates, guards and arcs of a net").into())
             }
             Form::Unary(operator, operand) => {
-                apply([self.evaluate(operand, frame)?], |[x]| operator.apply(x), &term.span)
+                apply(&[self.evaluate(operand, frame)?], |x| operator.apply(x[0]), &term.span)
             }
             Form::Chain(first, rest) => {
                 rest.iter().try_fold(self.evaluate(first, frame)?, |left, (operator, right)| {
                     match (operator, left.value != 0.0) {
                         (Binary::And, holds @ false) | (Binary::Or, holds @ true) => Ok(Estimate::exact(holds.into())),
-                        _ => apply([left, self.evaluate(right, frame)?], |[x, y]| operator.apply(x, y), &term.span),
+                        _ => apply(&[left, self.evaluate(right, frame)?], |x| operator.apply(x[0], x[1]), &term.span),
                     }
                 })
             }
@@ -87,7 +125,7 @@ impl<'a> Interpreter<'a> {
             Form::Call(function, arguments) => self.call(function, arguments, frame),
             Form::Query(query, time) => {
                 let time = time.as_ref().map(|time| self.time(time, frame)).transpose()?;
-                self.answer(query, &query.function.text, time, frame)
+                self.subject(query, frame)?.figure(&query.function.text, time)
             }
         }
     }
@@ -126,19 +164,20 @@ impl<'a> Interpreter<'a> {
             let frame = self.frame_of(definition, arguments, span, frame)?;
             return self.evaluate(body, &frame);
         }
-        let lower = name.text.to_lowercase();
-        let unary = Unary::FUNCTIONS.iter().find(|(known, _)| *known == lower);
-        match (lower.as_str(), arguments, unary, Binary::FUNCTIONS.iter().find(|(known, _)| *known == lower)) {
+        match (name.text.to_lowercase().as_str(), arguments, built_in(&name.text)) {
             ("sum", [Term { form: Form::Name(index), .. }, low, high, term], ..) => {
                 self.sum(index.symbol, [low, high], term, frame)
             }
             ("sum", ..) => Err(span.error("`sum` takes a name, a first value, a last value and an expression").into()),
-            (_, [x], Some((_, operator)), _) => apply([self.evaluate(x, frame)?], |[x]| operator.apply(x), span),
-            (_, [x, y], _, Some((_, operator))) => {
-                apply([self.evaluate(x, frame)?, self.evaluate(y, frame)?], |[x, y]| operator.apply(x, y), span)
+            (_, [x], (Some(operator), _)) => apply(&[self.evaluate(x, frame)?], |x| operator.apply(x[0]), span),
+            (_, [x, y], (_, Some(operator))) => {
+                apply(&[self.evaluate(x, frame)?, self.evaluate(y, frame)?], |x| operator.apply(x[0], x[1]), span)
             }
-            (_, _, None, None) => Err(self.unknown("function", name)),
-            _ => Err(span.error(format!("`{name}` does not take {} arguments", arguments.len())).into()),
+            ("value" | "tvalue", ..) => Err(span.error(format!("`{name}` is written `{name}(t; model)`")).into()),
+            (_, _, (None, None)) => Err(self.unknown("function", name)),
+            (_, _, (unary, _)) => {
+                Err(miscounted(&name.text, if unary.is_some() { 1 } else { 2 }, arguments.len(), span))
+            }
         }
     }
 
@@ -155,12 +194,7 @@ impl<'a> Interpreter<'a> {
 
     pub(super) fn check_count(definition: &Definition, arguments: usize, span: &Span) -> Result<()> {
         let (name, wanted) = (&definition.name.name, definition.parameters.len());
-        let plural = if wanted == 1 { "" } else { "s" };
-        if arguments == wanted {
-            Ok(())
-        } else {
-            Err(span.error(format!("`{name}` takes {wanted} argument{plural}, but is given {arguments}")).into())
-        }
+        if arguments == wanted { Ok(()) } else { Err(miscounted(&name.text, wanted, arguments, span)) }
     }
 
     /// The parameters of a definition, with the values of these arguments.
@@ -180,24 +214,16 @@ impl<'a> Interpreter<'a> {
             .collect()
     }
 
-    /// A number that goes into a model. It must be finite, and lie from `least` to `most`.
-    pub(super) fn number(&mut self, term: &'a Term, frame: &Frame, what: &str, [least, most]: [f64; 2]) -> Result<f64> {
-        let Estimate { value, error } = self.evaluate(term, frame)?;
-        let slack = error + 1e-12 * least.abs().max(most.min(1.0).abs()).min(1.0);
-        if !(value.is_finite() && value >= least - slack && value <= most + slack) {
-            let range = if most < f64::MAX {
-                format!("from {} to {}", exact(least), exact(most))
-            } else {
-                format!("{} or more", exact(least))
-            };
-            return Err(term.span.error(format!("{what} must be finite and {range}, but is {}", exact(value))).into());
-        }
+    /// A number that goes into a model.
+    pub(super) fn number(&mut self, term: &'a Term, frame: &Frame, what: &str, allowed: Allowed) -> Result<f64> {
+        let figure @ Estimate { value, error } = self.evaluate(term, frame)?;
         self.cache.note_error(if value == 0.0 { 0.0 } else { error / value.abs() });
-        Ok(value.clamp(least, most))
+        let fault = || term.span.error(format!("{what} must be {allowed}, but is {}", exact(value))).into();
+        allowed.admit(figure).ok_or_else(fault)
     }
 
     pub(super) fn amount(&mut self, term: &'a Term, frame: &Frame, what: &str) -> Result<f64> {
-        self.number(term, frame, what, [0.0, f64::MAX])
+        self.number(term, frame, what, Allowed::NotNegative)
     }
 
     pub(super) fn time(&mut self, term: &'a Term, frame: &Frame) -> Result<f64> {
@@ -211,10 +237,9 @@ impl<'a> Interpreter<'a> {
         what: &str,
         [least, most]: [usize; 2],
     ) -> Result<usize> {
-        match self.number(term, frame, what, [least as f64, most as f64])? {
-            value if (value - value.round()).abs() < 1e-9 => Ok(value.round() as usize),
-            value => Err(term.span.error(format!("{what} must be a whole number, but is {}", exact(value))).into()),
-        }
+        let value = self.number(term, frame, what, Allowed::Between(least as f64, most as f64))?;
+        let fault = || term.span.error(format!("{what} must be a whole number, but is {}", exact(value))).into();
+        whole(value).map(|count| count as usize).ok_or_else(fault)
     }
 
     pub(super) fn word(&mut self, word: &'a Word, frame: &Frame) -> Result<Name> {

@@ -1,6 +1,10 @@
 //! Statements, one after another.
 
-use super::{Interpreter, instances::Cache};
+use super::{
+    Interpreter,
+    evaluate::{Allowed, built_in},
+    instances::Cache,
+};
 use crate::{
     ask::steps,
     lang::sharpe::{Body, Definition, Identifier, Statement, Term},
@@ -74,28 +78,33 @@ impl<'a> Interpreter<'a> {
         let is_variable = definition.parameters.is_empty() && matches!(definition.body, Body::Function(_));
         if is_variable && self.values[symbol.index()].is_some() && !self.is_fixed[symbol.index()] {
             return Err(name.span.error(format!("`{name}` is bound already")).into());
-        } else if self.definitions[symbol.index()].replace(definition).is_some() {
+        }
+        let is_replaced = self.definitions[symbol.index()].replace(definition).is_some();
+        if is_replaced || built_in(&name.text) != (None, None) || matches!(definition.body, Body::Distribution(_)) {
             self.cache = Cache::default();
         }
         Ok(())
     }
 
     /// The values from the first term to the second, in steps of the third.
-    pub(super) fn range(&mut self, bounds: &'a [Term], most: usize) -> Result<Vec<f64>> {
+    pub(super) fn range(&mut self, bounds: &'a [Term]) -> Result<Vec<f64>> {
         let values: Vec<f64> =
-            bounds.iter().map(|it| self.number(it, &[], "a bound", [f64::MIN, f64::MAX])).collect::<Result<_>>()?;
+            bounds.iter().map(|it| self.number(it, &[], "a bound", Allowed::Any)).collect::<Result<_>>()?;
         let (step, span) = (values.get(2).copied().unwrap_or(1.0), bounds[0].span.to(&bounds[bounds.len() - 1].span));
         if step == 0.0 {
             return Err(span.error("a step of 0 never gets to the end").into());
         }
-        Ok(steps(values[0], values[1], step, most)
-            .ok_or_else(|| span.error(format!("this is past the limit of {most} values")))?)
+        let too_many = || span.error(format!("this is past the limit of {} steps", limits::TIME_POINTS)).into();
+        steps(values[0], values[1], step, limits::TIME_POINTS + 1).ok_or_else(too_many)
     }
 
     fn repeat(&mut self, variable: &'a Identifier, bounds: &'a [Term], body: &'a [Statement]) -> Result<()> {
-        let (values, span, symbol) =
-            (self.range(bounds, limits::TIME_POINTS + 1)?, &variable.name.span, variable.symbol.index());
+        let (values, span, symbol) = (self.range(bounds)?, &variable.name.span, variable.symbol.index());
         let outer = self.values[symbol];
+        // The variable hides a `var` of its name, whose uses the cache has not noted.
+        if self.definitions[symbol].is_some() {
+            self.cache = Cache::default();
+        }
         self.begin(span)?;
         for (turn, &value) in values.iter().enumerate() {
             self.check_length(span)?;

@@ -4,10 +4,7 @@ use std::rc::Rc;
 
 use hashbrown::HashMap;
 
-use super::{
-    Frame, Interpreter,
-    markov::{Acyclic, Markov},
-};
+use super::{Frame, Interpreter, markov::Markov, semi_markov::Acyclic};
 use crate::{
     analysis::{
         hierarchy::{Law, Node, Plan, Structure},
@@ -111,7 +108,9 @@ impl<'a> Interpreter<'a> {
             }
             Model::Tasks(graph) => self.task_graph(&name.name, graph, frame),
             Model::Queues(network) => self.queues(&name.name, network, frame),
-            Model::SemiMarkov(chain, is_unconditional) => self.semi_markov(&name.name, chain, *is_unconditional, frame),
+            Model::SemiMarkov { chain, is_unconditional } => {
+                self.semi_markov(&name.name, chain, *is_unconditional, frame)
+            }
             Model::Markov(chain) => {
                 self.lower_chain(&name.name, chain, frame).and_then(|it| Markov::instance(it, &self.resources))
             }

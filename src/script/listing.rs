@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use crate::{
-    analysis::results::Outcome,
+    analysis::results::{Outcome, Role},
     ask::{Curve, Picture},
     numeric::{
         Estimate,
@@ -67,15 +67,16 @@ impl Listing {
         format!("{digits}e{:+03}", exponent.parse::<i32>().unwrap_or(0))
     }
 
-    /// A figure that cannot be told from zero is printed as that, and one with fewer digits than are printed says so.
+    /// Noise around zero is printed as zero. A figure with fewer digits than are printed says so.
     pub(super) fn figure(&mut self, figure: Estimate, span: &Span) -> String {
-        if figure.error > 1e-13 && figure.error > figure.value.abs() * 10_f64.powi(-(self.digits as i32)) {
+        const NOISE: f64 = 1e-13;
+        if figure.error > NOISE && figure.error > figure.value.abs() * 10_f64.powi(-(self.digits as i32)) {
             self.warn(
                 span,
                 format!("not all the digits of this are sure: its error may be {}", significant(figure.error, 2)),
             );
         }
-        self.number(if figure.value.abs() <= figure.error { 0.0 } else { figure.value })
+        self.number(if figure.value.abs() <= figure.error.min(NOISE) { 0.0 } else { figure.value })
     }
 
     pub(super) fn warn(&mut self, span: &Span, message: String) {
@@ -91,7 +92,7 @@ impl Listing {
     }
 
     pub(super) fn record(&mut self, name: String, time: Option<f64>, value: Estimate) {
-        self.results.push(Outcome { name, time, value });
+        self.results.push(Outcome { name, time, value, role: Role::Figure });
     }
 
     pub(super) fn plot(&mut self, result: &str, across: &str) {
@@ -152,11 +153,9 @@ impl Listing {
             let parts = [("coefficient", coefficient.re), ("power", power.into()), ("exponent", exponent.re)];
             let imaginary = [("imaginary coefficient", coefficient.im), ("imaginary exponent", exponent.im)];
             for (part, value) in parts.into_iter().chain(imaginary.into_iter().filter(|_| exponent.im != 0.0)) {
-                self.record(
-                    format!("{title} term {} {part}", number + 1),
-                    None,
-                    Estimate::new(value, if part.ends_with("coefficient") { error } else { 0.0 }),
-                );
+                let name = format!("{title} term {} {part}", number + 1);
+                let value = Estimate::new(value, if part.ends_with("coefficient") { error } else { 0.0 });
+                self.results.push(Outcome { name, time: None, value, role: Role::Term });
             }
         }
         rows.extend(rows.is_empty().then(|| self.number(0.0)));

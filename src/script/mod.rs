@@ -1,16 +1,22 @@
 //! Runs a SHARPE file: its variables and functions, the models that they fill in, and what it prints.
 
+mod chains;
 mod distributions;
 mod evaluate;
 mod execute;
 mod instances;
 mod listing;
-mod lowering;
 mod markov;
-mod networks;
+mod nets;
 mod printing;
 mod queries;
+mod queues;
+mod semi_markov;
+mod structures;
 mod submodel;
+mod tasks;
+
+use std::sync::Arc;
 
 use hashbrown::HashMap;
 use instances::Cache;
@@ -18,13 +24,18 @@ pub use listing::Listing;
 pub use submodel::Submodel;
 
 use crate::{
+    analysis::hierarchy::Chain,
     expr::Overrides,
     lang::sharpe::{Definition, Script, Symbol},
     lts::Budget,
     numeric::{Estimate, Tolerance},
     progress::Monitor,
-    source::Error,
+    source::{Error, Result},
+    system::TransitionSystem,
 };
+
+/// Probabilities are written with few digits, so their sum may be off by this.
+const SUM_SLACK: f64 = 1e-6;
 
 /// What solving a Markov chain needs.
 #[derive(Clone)]
@@ -32,6 +43,12 @@ pub struct Resources {
     pub tolerance: Tolerance,
     pub budget: Budget,
     pub monitor: Monitor,
+}
+
+impl Resources {
+    fn chain(&self, system: Arc<dyn TransitionSystem>) -> Result<Chain> {
+        Chain::new(system, self.tolerance, self.budget, &self.monitor)
+    }
 }
 
 /// The parameters of the function or model at hand, and the indices of sums. Later ones hide earlier ones.

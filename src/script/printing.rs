@@ -3,12 +3,12 @@
 use super::{
     Interpreter,
     instances::Instance,
-    markov::Time,
+    markov::{Markov, Shape, Time},
     queries::{State, Subject},
 };
 use crate::{
-    analysis::hierarchy::Law,
-    lang::sharpe::{Identifier, Model, Query, Term},
+    analysis::hierarchy::{Law, Path},
+    lang::sharpe::{Edge, Identifier, Model, Query, Term},
     limits,
     numeric::Estimate,
     source::{Diagnostic, Result},
@@ -24,7 +24,7 @@ impl<'a> Interpreter<'a> {
                 let (law, paths) = (subject.cdf()?, paths(&subject)?);
                 self.begin(&query.span)?;
                 self.print_law(&format!("CDF for system {name}:"), &law, &subject, &title)?;
-                for (number, (branches, probability, law)) in paths.iter().enumerate() {
+                for (number, Path { branches, probability, law }) in paths.iter().enumerate() {
                     let title = format!("{title} path {}", number + 1);
                     self.listing.line(format!("\npath {} through {}", number + 1, branches.join(", ")));
                     self.print_figure("probability", Estimate::exact(*probability), &subject, &title);
@@ -133,8 +133,7 @@ impl<'a> Interpreter<'a> {
     }
 
     pub(super) fn tabulate(&mut self, query: &'a Query, range: &'a [Term; 3]) -> Result<()> {
-        let (subject, function, times) =
-            (self.subject(query, &[])?, query.function.text.as_str(), self.range(range, limits::TIME_POINTS + 1)?);
+        let (subject, function, times) = (self.subject(query, &[])?, query.function.text.as_str(), self.range(range)?);
         if times.iter().any(|&time| time < 0.0) {
             return Err(range[0].span.error("a time cannot be negative").into());
         }
@@ -144,7 +143,7 @@ impl<'a> Interpreter<'a> {
         self.listing.line(format!("system {}", query.model.name));
         subject.parts.iter().for_each(|part| self.listing.line(format!("node {part}")));
         self.print_table(query, &title, &times, values);
-        for (number, (branches, _, law)) in paths(&subject)?.into_iter().enumerate() {
+        for (number, Path { branches, law, .. }) in paths(&subject)?.into_iter().enumerate() {
             self.listing.line(format!("\npath {} through {}", number + 1, branches.join(", ")));
             let values = times.iter().map(|&time| law.cdf(time)).collect::<Result<_>>()?;
             self.print_table(query, &format!("{title} path {}", number + 1), &times, values);
@@ -167,39 +166,28 @@ impl<'a> Interpreter<'a> {
 
     pub(super) fn kind_of(&mut self, name: &Identifier) -> Result<String> {
         let (definition, model) = self.model(name)?;
-        let is_acyclic = |edges: &mut dyn Iterator<Item = [usize; 2]>| {
-            petgraph::algo::toposort(
-                &petgraph::graph::DiGraph::<(), ()>::from_edges(edges.map(|[from, to]| (from as u32, to as u32))),
-                None,
-            )
-            .is_ok()
-        };
         Ok(match model {
-            Model::Markov(chain) if !chain.is_absorbing.contains(&true) => "irreducible Markov chain".to_owned(),
-            Model::Markov(chain) if is_acyclic(&mut chain.edges.iter().map(|edge| edge.ends)) => {
-                "acyclic Markov chain".to_owned()
+            Model::Markov(chain) => {
+                let edges = chain.edges.iter().map(|Edge { ends: [from, to], .. }| (*from as u32, *to as u32));
+                format!("{} Markov chain", Shape::of(chain.states.len(), edges, chain.is_absorbing.contains(&true)))
             }
-            Model::Markov(_) => "PH-type Markov chain".to_owned(),
-            Model::SemiMarkov(chain, _) => {
-                format!("{} semi-Markov chain", if chain.initial.is_some() { "acyclic" } else { "irreducible" })
+            Model::SemiMarkov { chain, .. } => {
+                format!(
+                    "{} semi-Markov chain",
+                    if chain.initial.is_some() { Shape::Acyclic } else { Shape::Irreducible }
+                )
             }
-            Model::Tree { is_block, .. } => {
-                if *is_block { "reliability block diagram" } else { "fault tree" }.to_owned()
-            }
-            Model::Reliability { .. } => "reliability graph".to_owned(),
-            Model::Tasks(_) => "series-parallel graph".to_owned(),
-            Model::Queues(_) => "product-form queueing network".to_owned(),
             Model::Net(net) if definition.parameters.is_empty() => {
                 let lowered = self.lower_net(net, &[])?;
-                format!("{} gspn", super::markov::Markov::new(lowered, &self.resources)?.kind())
+                format!("{} gspn", Markov::new(lowered, &self.resources)?.shape())
             }
-            Model::Net(_) => "gspn".to_owned(),
+            _ => model.noun().to_owned(),
         })
     }
 }
 
 /// Those of a graph that asks for them.
-fn paths(subject: &Subject<'_>) -> Result<Vec<(Vec<String>, f64, Law)>> {
+fn paths(subject: &Subject<'_>) -> Result<Vec<Path>> {
     match (subject.model, &subject.solved.instance) {
         (Model::Tasks(graph), Instance::Tasks(_, plan)) if graph.has_paths => {
             Ok(Some(plan.paths()?).filter(|all| all.len() > 1).unwrap_or_default())

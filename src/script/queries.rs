@@ -11,7 +11,7 @@ use crate::{
     analysis::{hierarchy::Law, queueing::Load},
     lang::sharpe::{Model, Query},
     numeric::{Estimate, exponomial::Exponomial},
-    source::{Diagnostic, Error, Name, Result, unknown},
+    source::{Diagnostic, Error, Name, Result, find},
 };
 
 /// A query with its model solved and its words worked out.
@@ -34,16 +34,6 @@ impl<'a> Interpreter<'a> {
         Ok(Subject { query, model: self.model(&query.model)?.1, solved: self.solved(query, frame)?, parts })
     }
 
-    pub(super) fn answer(
-        &mut self,
-        query: &'a Query,
-        function: &str,
-        time: Option<f64>,
-        frame: &Frame,
-    ) -> Result<Estimate> {
-        self.subject(query, frame)?.figure(function, time)
-    }
-
     pub(super) fn law_of_model(&mut self, query: &'a Query, frame: &Frame) -> Result<Law> {
         let subject = self.subject(query, frame)?;
         let law = match subject.state()? {
@@ -57,14 +47,15 @@ impl<'a> Interpreter<'a> {
 impl Subject<'_> {
     pub fn misfit(&self, function: &str) -> Error {
         let parts = if self.parts.is_empty() { "by itself" } else { "with these names" };
-        self.query.span.error(format!("`{function}` does not apply to `{}` {parts}", self.query.model.name)).into()
+        let (name, noun) = (&self.query.model.name, self.model.noun());
+        self.query.span.error(format!("`{function}` does not apply to the {noun} `{name}` {parts}")).into()
     }
 
     /// The number of the query's name at a place among these.
     fn part<T>(&self, place: usize, kind: &str, names: &indexmap::IndexMap<String, T>) -> Result<usize> {
         let name =
             self.parts.get(place).ok_or_else(|| self.query.span.error(format!("this needs the name of a {kind}")))?;
-        Ok(names.get_index_of(&name.text).ok_or_else(|| unknown(kind, &name.text, names.keys()).at(&name.span))?)
+        find(names, kind, name)
     }
 
     /// `None` if the query names none.
@@ -72,7 +63,7 @@ impl Subject<'_> {
         let (states, is_absorbing) = match (self.model, self.parts.len()) {
             (_, 0) => return Ok(None),
             (Model::Markov(chain), 1) => (&chain.states, &chain.is_absorbing),
-            (Model::SemiMarkov(chain, _), 1) => (&chain.states, &chain.is_absorbing),
+            (Model::SemiMarkov { chain, .. }, 1) => (&chain.states, &chain.is_absorbing),
             _ => return Err(self.misfit(&self.query.function.text)),
         };
         self.part(0, "state", states).map(|number| Some(State { number, is_absorbing: is_absorbing[number] }))

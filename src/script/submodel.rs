@@ -84,8 +84,7 @@ impl FrontEnd for Submodel {
             .iter()
             .zip(&interpreter.values)
             .filter_map(|(name, value)| Some((name.clone(), Expr::Number((*value)?.value))));
-        let reward =
-            lowered.rewards.map(|rewards| ("reward".to_owned(), super::lowering::by_state(rewards.into_iter())));
+        let reward = lowered.rewards.map(|rewards| ("reward".to_owned(), super::chains::by_state(rewards.into_iter())));
         let names = bound.chain(reward).chain([("absorbed".to_owned(), lowered.is_dead)]).collect();
         Ok(Lowered { system: lowered.system, warnings, asks: Default::default(), names })
     }

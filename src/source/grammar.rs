@@ -8,7 +8,7 @@ use pest::{
     iterators::{Pair, Pairs},
 };
 
-use super::{Diagnostic, Name, Result, Source, Span};
+use super::{Cause, Diagnostic, Name, Result, Source, Span};
 use crate::limits;
 
 /// Parses a stretch of a source. Spans of the result are found through the returned [`Locator`].
@@ -56,6 +56,40 @@ impl Locator {
     pub fn deeper<R: RuleType>(&self, pair: &Pair<'_, R>, depth: usize) -> Result<usize> {
         if depth < limits::NESTING { Ok(depth + 1) } else { Err(too_deep(&self.span(pair)).into()) }
     }
+
+    /// A Pratt parser recurses once for each sign that is still open, so those count as nesting.
+    pub fn check_signs<R: RuleType>(
+        &self,
+        parts: &[Pair<'_, R>],
+        depth: usize,
+        sign: impl Fn(R) -> Option<Sign>,
+    ) -> Result<()> {
+        let mut open = Vec::new();
+        for part in parts {
+            match sign(part.as_rule()) {
+                Some(Sign::Opens(grip)) => open.push(grip),
+                Some(Sign::Closes(grip)) => while open.pop_if(|last| *last >= grip).is_some() {},
+                None => {}
+            }
+            if depth + open.len() > limits::NESTING {
+                return Err(too_deep(&self.span(part)).into());
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What an operator does to the prefixes, and to the powers that group to the right, before it.
+pub enum Sign {
+    Opens(Grip),
+    /// Those that bind at least so tightly.
+    Closes(Grip),
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Grip {
+    Logical,
+    Arithmetical,
 }
 
 /// The children of a pair that carry meaning. Punctuation has rules only so that errors can name it.
@@ -70,6 +104,10 @@ impl<'a, R: RuleType> Parts<'a, R> {
     /// A part that the grammar demands.
     pub fn required(&mut self) -> Pair<'a, R> {
         self.0.next().expect("the grammar demands this part")
+    }
+
+    pub fn peek(&mut self) -> Option<&Pair<'a, R>> {
+        self.0.peek()
     }
 
     pub fn optional(&mut self, rule: R) -> Option<Pair<'a, R>> {
@@ -148,9 +186,9 @@ fn syntax_error<R: RuleType>(whole: &Span, at: usize, rules: &[R]) -> Diagnostic
         return after_previous.error(format!("expected `;` before `{found}` on line {}", here.line()));
     }
     let diagnostic = match found {
-        "" => after_previous.error(format!("expected {expected}, but the text ends here")),
+        "" => after_previous.error(format!("expected {expected}, but the text ends here")).because(Cause::EndOfText),
         "\n" => here.error(format!("expected {expected}, but the line ends here")),
-        _ => here.error(format!("expected {expected}, found `{found}`")),
+        _ => here.error(format!("expected {expected}, found `{found}`")).because(Cause::Unexpected(found.to_owned())),
     };
     let is_digit = |c: char| c.is_ascii_digit();
     if found == "," && text[..at].ends_with(is_digit) && rest[1..].starts_with(is_digit) {

@@ -1,21 +1,22 @@
 //! Text as the user wrote it, places in it, and messages about those places.
 
+pub mod comments;
 mod decode;
 mod diagnostic;
 pub mod grammar;
+mod names;
 mod number;
 mod origin;
 pub mod save;
-mod suggest;
 pub mod table;
 
 use std::{fmt, ops::Range, path::Path, sync::Arc};
 
-pub use diagnostic::{Diagnostic, Error, Result};
-pub use number::{exact, significant};
+pub use diagnostic::{Cause, Diagnostic, Error, Position, Result};
+pub use names::{by_name, find, list, unknown};
+pub use number::{exact, significant, whole};
 pub use origin::Assembly;
 use origin::Origin;
-pub use suggest::{list, unknown};
 
 /// A decoded file, or the value of a flag.
 pub struct Source {

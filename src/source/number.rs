@@ -17,6 +17,12 @@ pub fn significant(value: f64, digits: usize) -> String {
     if rounded.is_finite() && rounded.abs() >= 1e9 && digits < 10 { format!("{rounded:e}") } else { exact(rounded) }
 }
 
+/// The whole number that a value is, but for the rounding of the arithmetic that gave it.
+pub fn whole(value: f64) -> Option<f64> {
+    const ROUNDING: f64 = 1e-9;
+    Some(value.round()).filter(|nearest| (value - nearest).abs() <= ROUNDING)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

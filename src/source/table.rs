@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Diagnostic, Name, Result, Source, Span};
+use super::{Diagnostic, Name, Result, Source, Span, by_name};
 
 pub struct Cell {
     pub text: String,
@@ -57,7 +57,10 @@ pub fn numbers(source: &Arc<Source>) -> Result<Numbers> {
         cell.text = cell.text.trim().to_owned();
     }
     let number = |cell: &Cell| {
-        let is_ambiguous = separator == b',' && cell.text.split_once(',').is_some_and(|(_, rest)| rest.len() == 3);
+        // Only semicolons show that commas are decimal ones.
+        let may_be_thousands =
+            |(first, rest): (&str, &str)| rest.len() == 3 && !first.trim_start_matches('-').starts_with('0');
+        let is_ambiguous = separator != b';' && cell.text.split_once(',').is_some_and(may_be_thousands);
         cell.text.replacen(',', ".", 1).parse().ok().filter(|number: &f64| number.is_finite() && !is_ambiguous)
     };
     let first_of_values = rows.iter().position(|row| row.iter().any(|cell| number(cell).is_some()));
@@ -68,25 +71,25 @@ pub fn numbers(source: &Arc<Source>) -> Result<Numbers> {
     let (names, rows) = (&rows[header], &rows[header + 1..]);
     let named = || names.iter().enumerate().filter(|(_, cell)| !cell.text.is_empty());
     let values = |row: &Vec<Cell>| -> Result<Vec<f64>> {
-        let filled: Vec<&Cell> = row.iter().filter(|cell| !cell.text.is_empty()).collect();
-        if let Some(extra) = filled.get(named().count()) {
+        let is_filled = |cell: &&Cell| !cell.text.is_empty();
+        // A column with no name before the first that has one numbers the rows.
+        let unnamed = row.iter().enumerate().skip(named().next().map_or(0, |(column, _)| column));
+        let mut unnamed =
+            unnamed.filter(|(column, _)| names.get(*column).filter(is_filled).is_none()).map(|(_, cell)| cell);
+        if let Some(extra) = unnamed.find(is_filled) {
             let advice = "with decimal commas, separate the columns by semicolons";
             return Err(extra.span.error("this row has more values than there are names").help(advice).into());
         }
-        let is_lacking = |&(column, _): &(usize, &Cell)| row.get(column).is_none_or(|cell| cell.text.is_empty());
-        if let Some((column, name)) = named().find(is_lacking).filter(|_| filled.len() < named().count()) {
-            let span = &row[column.min(row.len() - 1)].span;
-            return Err(span.error(format!("this row has no value for `{}`", name.text)).into());
-        }
-        let not_a_number = |cell: &Cell| cell.span.error(format!("expected a number, found `{}`", cell.text)).into();
-        filled.into_iter().map(|cell| number(cell).ok_or_else(|| not_a_number(cell))).collect()
+        let value = |(column, name): (usize, &Cell)| {
+            let lacking =
+                || row[column.min(row.len() - 1)].span.error(format!("this row has no value for `{}`", name.text));
+            let cell = row.get(column).filter(is_filled).ok_or_else(lacking)?;
+            Ok(number(cell).ok_or_else(|| cell.span.error(format!("expected a number, found `{}`", cell.text)))?)
+        };
+        named().map(value).collect()
     };
     let rows = rows.iter().map(values).collect::<Result<_>>()?;
     let names: Vec<Name> = named().map(|(_, cell)| Name { text: cell.text.clone(), span: cell.span.clone() }).collect();
-    let mut seen = hashbrown::HashMap::new();
-    if let Some((first, again)) = names.iter().find_map(|name| Some((seen.insert(&name.text, name)?, name))) {
-        return Err(again.defined_twice(first).into());
-    }
-    drop(seen);
+    by_name(&names, |name| name)?;
     Ok(Numbers { names, rows })
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Model, Question, model::on_threads, setup::Setup, sweep::Sweep};
+use super::{Model, Question, model::on_threads, run::refuse_if_strict, setup::Setup, sweep::Sweep};
 use crate::{
     export::{Subject, Target, write_pepa},
     lts::{Budget, explore},
@@ -27,9 +27,11 @@ impl Model {
                 ));
                 return Err(fault.help("give one passage, and one value for each constant").into());
             };
-            let Setup { observed, stopwatch, passage, watched, .. } = Setup::new(self, question, job, &sweep.columns)?;
+            let Setup { observed, stopwatch, passage, components, warnings, .. } =
+                Setup::new(self, question, job, &sweep.columns)?;
+            refuse_if_strict(question, &warnings)?;
             if target == Target::Pepa {
-                let text = self.front_end.as_pepa(&job.settings(question, &sweep.columns, &watched));
+                let text = self.front_end.as_pepa(&job.settings(question, &sweep.columns, &components));
                 return write_pepa(
                     &text.ok_or_else(|| Diagnostic::new("only PEPA and Bio-PEPA can be written as PEPA"))??,
                     &observed,

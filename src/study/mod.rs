@@ -7,7 +7,9 @@ mod probe_file;
 mod question;
 mod requirement;
 mod run;
+mod schedule;
 mod script;
+mod setting;
 mod setup;
 mod sweep;
 #[cfg(test)]
@@ -17,4 +19,4 @@ mod watch;
 pub use model::Model;
 pub use passage::Passage;
 pub use question::{Detail, Measure, Method, Question, Text};
-pub use sweep::Setting;
+pub use setting::Setting;

@@ -6,7 +6,7 @@ use std::{
     sync::Arc,
 };
 
-use super::{Question, run, sweep::Sweep};
+use super::{Question, run, schedule, sweep::Sweep};
 use crate::{
     expr::Overrides,
     lang::{self, Content, FrontEnd, Language, sharpe::Script},
@@ -79,12 +79,13 @@ impl Model {
         // If one member of a team stopped, the others would wait for it.
         let unstoppable =
             question.team.is_shared().then(|| Question { monitor: question.monitor.unstoppable(), ..question.clone() });
-        let (question, cores) =
-            (unstoppable.as_ref().unwrap_or(question), std::thread::available_parallelism().map_or(1, usize::from));
-        let share = question.team.is_shared().then(|| (cores / question.team.neighbours()).max(1));
+        let question = unstoppable.as_ref().unwrap_or(question);
+        let share = question.team.is_shared().then(|| (cores() / question.team.neighbours()).max(1));
         let runs = on_threads(question.threads.or(share), || {
             let sweep = question.team.agree(Sweep::new(self, question))?;
-            Ok(sweep.run(&question.team, |job, room| run::run(self, question, job, &sweep.columns, room)))
+            Ok(schedule::run_all(&sweep.jobs, &question.team, |job, room| {
+                run::run(self, question, job, &sweep.columns, room)
+            }))
         })?;
         let errors = || runs.iter().filter_map(|run| run.error.as_ref());
         let has_nothing =
@@ -121,12 +122,14 @@ impl fmt::Debug for Model {
 
 /// On a pool of its own, so that neither the caller's threads nor the size of their stacks matter.
 pub(super) fn on_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    let cores = || {
-        std::thread::available_parallelism().map_or(1, usize::from).min(1 + memory::available() / (2 * THREAD_BYTES))
-    };
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or_else(cores)).stack_size(STACK_BYTES).build();
     let refused =
         |cause| Diagnostic::new(format!("cannot start threads: {cause}")).help("try fewer `--threads`").no_answer();
     pool.map_err(refused)?.install(work)
+}
+
+/// As many as there are, and as there is address space for.
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from).min(1 + memory::available() / (2 * THREAD_BYTES))
 }

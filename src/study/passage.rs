@@ -57,6 +57,10 @@ impl Passage {
         let sends = |signal| probes.iter().any(|probe| probe.sends(signal));
         let both =
             |text: &Text, what| text.0.error(format!("a passage has either {what} actions or a {what} condition"));
+        if self.first_entry && self.source_condition.is_none() {
+            let fault = Diagnostic::new("`first-entry` needs a source condition");
+            return Err(fault.at_if_known(self.source.iter().chain(&self.probe).map(|text| &text.0).next()).into());
+        }
         let start = match (&self.source, &self.source_condition) {
             (Some(_), Some(second)) => return Err(both(second, "source").into()),
             (Some(names), None) => Start::Names(probe::parse_names(&names.0)?),

@@ -85,7 +85,7 @@ impl Entry {
             let values = match values.into_inner() {
                 Values::One(value) => vec![value],
                 Values::Listed(values) => values,
-                Values::Written(written) => super::sweep::values(&located(range.clone(), &written).0)?,
+                Values::Written(written) => super::setting::values(&located(range.clone(), &written).0)?,
             };
             Setting::new(name, values).map_err(|error| error.map(|it| it.at(&source.span(range))))
         };

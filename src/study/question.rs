@@ -11,6 +11,9 @@ use crate::{
 };
 
 /// What to find out, and how. The default asks what the model's file asks, or else only checks the model.
+///
+/// Advice in an error names the flags of the command. Most fields have their flag's name; `submodel` is `--model`,
+/// `settings` is `--rate`, and `requirements` is `--sla`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Question {
@@ -66,23 +69,24 @@ pub struct Question {
     pub(crate) team: Team,
 }
 
-/// How much of a passage to find.
+/// The parts of a passage to find, which spares the work for the others.
+///
+/// If none is named, all are found, with the deviation and the usual quantiles.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Detail {
-    /// Moments, quantiles and curves.
-    #[default]
-    Everything,
-    /// Only the mean.
-    Mean,
-    /// Only the cdf.
-    Cdf,
-    /// Only the pdf.
-    Pdf,
-    /// Only the cdf and the pdf.
-    Curves,
-    /// The mean and the two curves.
-    MeanAndCurves,
+pub struct Detail {
+    /// The mean time.
+    pub mean: bool,
+    /// The probability of having ended by each time.
+    pub cdf: bool,
+    /// The density at each time.
+    pub pdf: bool,
+}
+
+impl Detail {
+    pub(super) fn is_limited(self) -> bool {
+        self != Self::default()
+    }
 }
 
 /// How to solve a model.
@@ -191,6 +195,10 @@ impl Question {
             self.threads.is_none_or(|count| (1..=4096).contains(&count)),
             "threads must number from 1 to 4096".to_owned(),
         )?;
+        let requirements = self.passages.iter().flat_map(|it| &it.requirements).chain(&self.requirements);
+        if let Some(first) = requirements.take(1).find(|_| self.check) {
+            return Err(first.0.error("`--check` solves nothing, so it cannot judge a requirement").into());
+        }
         self.times.check()
     }
 }

@@ -93,9 +93,8 @@ impl Requirement {
 
     /// A figure that varies with time must meet the requirement at every time. The worst one is reported.
     pub fn judge(&self, run: &Run) -> Result<Check> {
-        let table = run.steady.as_ref().or(run.series.as_ref());
-        let column =
-            |kind, name: &Name| Vec::from_iter(table.into_iter().flat_map(|table| table.column(kind, &name.text)));
+        let tables = || run.steady.iter().chain(&run.series);
+        let column = |kind, name: &Name| Vec::from_iter(tables().flat_map(|table| table.column(kind, &name.text)));
         let figures = match &self.term {
             Term::Throughput(name) => column(Kind::Throughput, name),
             Term::Population(name) => column(Kind::Population, name),
@@ -128,10 +127,8 @@ impl Requirement {
     }
 
     fn check(&self, time: Option<f64>, figure: Estimate) -> Check {
-        let holds = |value: f64| {
-            let margin = if self.is_upper_bound { self.bound - value } else { value - self.bound };
-            margin > 0.0 || margin == 0.0 && !self.is_strict
-        };
+        let margin = |value: f64| if self.is_upper_bound { self.bound - value } else { value - self.bound };
+        let holds = |value: f64| margin(value) > 0.0 || margin(value) == 0.0 && !self.is_strict;
         let (least, most) = match self.term {
             Term::Cdf(_) | Term::Completion => (0.0, 1.0),
             Term::Population(_) | Term::Named(_) => (f64::NEG_INFINITY, f64::INFINITY),
@@ -143,7 +140,7 @@ impl Requirement {
                 [false, false] => Verdict::Fail,
                 _ => Verdict::Undecided,
             };
-        let margin = if self.is_upper_bound { self.bound - figure.value } else { figure.value - self.bound };
+        let margin = margin(figure.value);
         let mark = match self.term {
             Term::Quantile(probability) => Some([self.bound, probability]),
             Term::Cdf(time) => Some([time, self.bound]),

@@ -1,10 +1,6 @@
 //! One run: from a setup, through the method that suits it, to figures and verdicts.
 
-use super::{
-    Detail, Method, Model, Question,
-    setup::Setup,
-    sweep::{Job, Room},
-};
+use super::{Detail, Method, Model, Question, schedule::Room, setup::Setup, sweep::Job};
 use crate::{
     analysis::{
         Analyst, Context,
@@ -23,15 +19,12 @@ use crate::{
 
 /// A failure is a part of the run, so that it does not lose the others of a sweep.
 pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], room: Room<'_>) -> Run {
-    let curves = Curves {
-        cdf: question.detail != Detail::Pdf,
-        pdf: question.detail != Detail::Cdf,
-        are_asked_for: question.detail != Detail::Everything
-            || question.times.is_given()
-            || job.passage.is_none() && question.probes.is_empty(),
-    };
-    let name = job.passage.and_then(super::Passage::title);
-    let blank = Run { name, parameters: job.overrides.clone(), curves, ..Run::default() };
+    let Detail { cdf, pdf, .. } = question.detail;
+    let are_asked_for = question.detail.is_limited()
+        || question.times.is_given()
+        || job.passage.is_none() && question.probes.is_empty();
+    let curves = Curves { cdf: cdf || !pdf, pdf: pdf || !cdf, are_asked_for };
+    let blank = Run::new(job.passage.and_then(super::Passage::title), job.overrides.clone(), curves);
     let answer = || {
         if let Some(script) =
             model.script.as_ref().filter(|_| question.submodel.is_none() && !question.is_about_a_system())
@@ -63,10 +56,10 @@ fn with_another_method(error: Error, question: &Question, setup: &Setup) -> Erro
     error.map(|fault| fault.help(format!("`--method simulate` needs no state space{also}")))
 }
 
-fn refuse_if_strict(question: &Question, warnings: &[Diagnostic]) -> Result<()> {
+pub fn refuse_if_strict(question: &Question, warnings: &[Diagnostic]) -> Result<()> {
     let Some((first, others)) = warnings.split_first().filter(|_| question.strict) else { return Ok(()) };
     let also = |fault: Diagnostic, other: &Diagnostic| match other.position() {
-        Some((line, _)) => fault.note(format!("also, on line {line}, {}", other.message())),
+        Some(position) => fault.note(format!("also, on line {}, {}", position.line, other.message())),
         None => fault.note(format!("also, {}", other.message())),
     };
     Err(others.iter().fold(first.clone(), also).note("`--strict` makes warnings errors").into())
@@ -123,7 +116,7 @@ impl<'a> Attempt<'a> {
         Ok(match question.method {
             Method::Simulate => Box::new(simulator()),
             Method::Ode => Box::new(Equations::new(observed, monitor)?),
-            _ if observed.signature().check_markovian("").is_ok() || setup.only_checks() && !varies_with_time => {
+            _ if observed.signature().is_markovian() || setup.only_checks() && !varies_with_time => {
                 self.exact(context)?
             }
             method => Box::new(Clocked { context, simulator: simulator(), may_simulate: method == Method::Auto }),
@@ -152,6 +145,7 @@ impl<'a> Attempt<'a> {
             exact.check_stopwatch(stopwatch)?;
         }
         refuse_if_strict(self.question, &exact.account().warnings)?;
+        exact.is_for_one_passage = is_alone;
         Ok(Box::new(exact))
     }
 }

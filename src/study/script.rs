@@ -27,6 +27,9 @@ pub fn run(
         return Err(Diagnostic::new("a SHARPE file has its own times and methods")
             .help("ask about one of its chains with `--model NAME`")
             .into());
+    } else if question.detail.is_limited() || question.passage_end || !question.quantiles.is_empty() {
+        let advice = "pick a chain with `--model NAME`, and give a passage on it";
+        return Err(Diagnostic::new("there is no passage to time").help(advice).into());
     }
     let (tolerance, budget) =
         (Tolerance::new(question.epsilon).wanting(1e-12), Budget { states: question.limit, bytes });

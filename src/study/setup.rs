@@ -6,7 +6,7 @@ use super::{
     Detail, Method, Model, Passage, Question,
     requirement::{Requirement, Term},
     sweep::Job,
-    watch::Watched,
+    watch::Columns,
 };
 use crate::{
     analysis::{Moments, PassageRequest},
@@ -23,18 +23,18 @@ const USUAL_QUANTILES: [f64; 5] = [0.5, 0.9, 0.95, 0.99, 0.999];
 pub struct Setup {
     pub observed: Observed,
     /// The components that local probes watch.
-    pub watched: Vec<Name>,
+    pub components: Vec<Name>,
     pub warnings: Vec<Diagnostic>,
     pub stopwatch: Option<Stopwatch>,
     pub passage: Option<PassageRequest>,
-    pub steady: Option<Watched>,
+    pub steady: Option<Columns>,
     pub series: Option<Series>,
     pub results: Option<Results>,
     pub requirements: Vec<Requirement>,
 }
 
 pub struct Series {
-    pub watched: Watched,
+    pub watched: Columns,
     pub from: Option<Stopwatch>,
     pub times: Times,
 }
@@ -53,8 +53,8 @@ impl Question {
 impl Setup {
     pub fn new(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name]) -> Result<Self> {
         let probes = probes(model, question, job.passage)?;
-        let watched: Vec<Name> = probes.iter().filter_map(|probe| probe.component.clone()).collect();
-        let settings = job.settings(question, columns, &watched);
+        let components: Vec<Name> = probes.iter().filter_map(|probe| probe.component.clone()).collect();
+        let settings = job.settings(question, columns, &components);
         if question.submodel.is_some() && model.script.is_none() {
             return Err(Diagnostic::new("`--model` picks a model out of a SHARPE file, and this is none").into());
         }
@@ -88,7 +88,7 @@ impl Setup {
         let observed = Observed::new(Arc::clone(&system), &probes, stopwatch.as_ref())?;
         let mut setup = Self {
             observed,
-            watched,
+            components,
             warnings,
             stopwatch,
             passage: None,
@@ -98,19 +98,14 @@ impl Setup {
             requirements,
         };
         if question.check {
-            return match setup.requirements.first() {
-                Some(first) => {
-                    Err(first.span.error("`--check` solves nothing, so it cannot judge a requirement").into())
-                }
-                None => Ok(setup),
-            };
+            return Ok(setup);
         }
 
         let is_measure = |name: &Name| measures.iter().any(|measure| measure.text == name.text);
         let requires = |is_it: &dyn Fn(&Term) -> bool| setup.requirements.iter().any(|it| is_it(&it.term));
         let needs_results = requires(&|term| matches!(term, Term::Named(name) if !is_measure(name)));
         let needs_table = requires(&|term| matches!(term, Term::Throughput(_) | Term::Population(_)));
-        let needs_passage = requires(&Term::is_about_a_passage) || question.detail != Detail::Everything;
+        let needs_passage = requires(&Term::is_about_a_passage) || question.detail.is_limited();
         let needs_passage = needs_passage || question.passage_end || !question.quantiles.is_empty();
         if needs_passage && setup.stopwatch.is_none() {
             let advice = "give one with `--passage`, `--target` or `--target-cond`";
@@ -118,7 +113,7 @@ impl Setup {
         }
         let has_results =
             !asks.results.items.is_empty() && (needs_results || question.is_left_to_the_file() && job.own == 0);
-        let watched = || Watched::new(signature, &question.measures, question.distribution);
+        let watched = || Columns::new(signature, &question.measures, question.distribution);
 
         let wants_table = needs_table || question.distribution || !measures.is_empty();
         let is_approximate = matches!(question.method, Method::Simulate | Method::Ode);
@@ -207,19 +202,19 @@ fn requirements(
 }
 
 fn request(question: &Question, times: Times, requirements: &[Requirement]) -> PassageRequest {
-    let is_full = question.detail == Detail::Everything;
+    let (is_full, Detail { mean, cdf, pdf }) = (!question.detail.is_limited(), question.detail);
     let mut request = PassageRequest {
-        moments: match question.detail {
-            Detail::Everything => Moments::Variance,
-            Detail::Mean | Detail::MeanAndCurves => Moments::Mean,
-            Detail::Cdf | Detail::Pdf | Detail::Curves => Moments::None,
+        moments: match (is_full, mean) {
+            (true, _) => Moments::Variance,
+            (false, true) => Moments::Mean,
+            (false, false) => Moments::None,
         },
         quantiles: if is_full && question.quantiles.is_empty() {
             USUAL_QUANTILES.to_vec()
         } else {
             question.quantiles.clone()
         },
-        curve: (question.detail != Detail::Mean).then_some(times),
+        curve: (is_full || cdf || pdf).then_some(times),
         marks: Vec::new(),
         ends: question.passage_end,
     };

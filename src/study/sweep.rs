@@ -1,74 +1,14 @@
 //! The runs that a question makes: one for each passage and each combination of values.
 
-use std::{
-    path::PathBuf,
-    sync::{
-        OnceLock,
-        atomic::{AtomicUsize, Ordering},
-    },
-};
+use std::path::PathBuf;
 
-use super::{Method, Model, Passage, Question, Text};
+use super::{Method, Model, Passage, Question, setting::too_many_runs};
 use crate::{
-    ask::steps,
     expr::Overrides,
     lang::Settings,
     limits,
-    report::Run,
-    source::{Diagnostic, Error, Name, Result, Source, Span, table},
-    team::Team,
+    source::{Name, Result, Source, table},
 };
-
-/// Values for one constant of a model. Several make a sweep.
-#[derive(Clone, Debug)]
-pub struct Setting {
-    name: String,
-    values: Vec<f64>,
-}
-
-impl Setting {
-    /// There must be a value, and all must be finite.
-    pub fn new(name: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Result<Self> {
-        let (name, values) = (name.into(), Vec::from_iter(values));
-        if values.is_empty() || !values.iter().all(|value| value.is_finite()) {
-            return Err(Diagnostic::new(format!("`{name}` needs one finite value or more")).into());
-        }
-        Ok(Self { name, values })
-    }
-
-    /// Reads `NAME=VALUES`, or several of those with commas between. Values are as in `2`, `1.5,3` or `2..6:2`.
-    pub fn parse(text: &Text) -> Result<Vec<Self>> {
-        let mut settings: Vec<Self> = Vec::new();
-        for piece in text.0.split(',') {
-            match (piece.split_once('='), settings.last_mut()) {
-                (Some((name, first)), _) => settings.push(Self { name: Name::new(name).text, values: values(&first)? }),
-                (None, Some(setting)) => setting.values.extend(values(&piece)?),
-                (None, None) => return Err(piece.error("expected NAME=VALUES, as in `users=2..6`").into()),
-            }
-        }
-        Ok(settings)
-    }
-}
-
-pub(super) fn values(span: &Span) -> Result<Vec<f64>> {
-    let range = |piece: Span| {
-        let Some(dots) = piece.text().find("..") else { return Ok(vec![piece.number()?]) };
-        let (first, rest) = (piece.part(0..dots).number()?, piece.part(dots + 2..piece.text().len()));
-        let (last, step) = match rest.split_once(':') {
-            Some((last, step)) => (last.number()?, step.number()?),
-            None => (rest.number()?, 1.0),
-        };
-        if step == 0.0 || (last - first) * step < 0.0 {
-            return Err(piece.error("the step of this range does not lead from its first value to its last").into());
-        }
-        steps(first, last, step, limits::RUNS).ok_or_else(|| too_many_runs().at(&piece).into())
-    };
-    Ok(span.split(',').map(range).collect::<Result<Vec<_>>>()?.concat())
-}
-
-fn too_many_runs() -> Diagnostic {
-    Diagnostic::new(format!("the sweep is past the limit of {} runs", limits::RUNS))
-}
 
 /// One run.
 #[derive(Clone)]
@@ -90,15 +30,6 @@ impl Job<'_> {
             watched,
         }
     }
-}
-
-/// What one run may use.
-#[derive(Clone, Copy)]
-pub(super) struct Room<'a> {
-    pub bytes: usize,
-    pub team: &'a Team,
-    /// How many runs the question makes.
-    pub runs: usize,
 }
 
 pub(super) struct Sweep<'a> {
@@ -140,46 +71,6 @@ impl<'a> Sweep<'a> {
 
     fn table_file(model: &Model, question: &Question, overrides: &Overrides) -> Option<PathBuf> {
         question.parameters.clone().or_else(|| model.table_beside().filter(|_| model.lacks_values(overrides)))
-    }
-
-    /// Runs share the members of the team, their threads and their memory. One that finds its share too small is tried
-    /// again with all of them.
-    pub fn run(&self, team: &Team, run: impl Fn(&Job<'_>, Room<'_>) -> Run + Sync) -> Vec<Run> {
-        let whole = Room { bytes: team.memory(), team, runs: self.jobs.len() };
-        let together = |job| {
-            let own = run(job, whole);
-            Run { error: team.share(own.error).into_iter().flatten().next(), ..own }
-        };
-        if let [only] = &self.jobs[..] {
-            return vec![together(only)];
-        }
-        let own: Vec<usize> = (team.rank()..self.jobs.len()).step_by(team.size()).collect();
-        let workers = rayon::current_num_threads().min(own.len()).max(1);
-        let (next, runs) = (AtomicUsize::new(0), Vec::from_iter(own.iter().map(|_| OnceLock::new())));
-        let work = || {
-            while let Some(turn) = Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&turn| turn < runs.len()) {
-                let done = runs[turn].get_or_init(|| {
-                    run(&self.jobs[own[turn]], Room { bytes: whole.bytes / workers, team: &Team::ALONE, ..whole })
-                });
-                if let Some(Error::Cancelled) = done.error {
-                    next.store(runs.len(), Ordering::Relaxed);
-                }
-            }
-        };
-        rayon::scope(|scope| {
-            (1..workers).for_each(|_| scope.spawn(|_| work()));
-            work();
-        });
-        let finished =
-            Vec::from_iter(own.into_iter().zip(runs).filter_map(|(job, done)| Some((job, done.into_inner()?))));
-        let mut finished = Vec::from_iter(team.share(finished).into_iter().flatten());
-        finished.sort_by_key(|(job, _)| *job);
-        let is_cramped =
-            |done: &Run| (workers > 1 || team.is_shared()) && done.error.as_ref().is_some_and(Error::is_too_large);
-        finished
-            .into_iter()
-            .map(|(job, done)| if is_cramped(&done) { together(&self.jobs[job]) } else { done })
-            .collect()
     }
 }
 

@@ -12,7 +12,7 @@ use crate::{
 };
 
 #[derive(Clone)]
-pub struct Watched {
+pub struct Columns {
     pub columns: Vec<Column>,
     pub watching: Watching,
 }
@@ -29,7 +29,7 @@ impl Measure {
     }
 }
 
-impl Watched {
+impl Columns {
     /// Populations come first, as they are the ones with deviations.
     pub fn new(signature: &Signature, measures: &[Measure], states: bool) -> Result<Self> {
         let mut watched = Self { columns: Vec::new(), watching: Watching { states, ..Watching::default() } };

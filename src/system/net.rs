@@ -1,4 +1,4 @@
-//! A net of guarded rules over whole numbers, which every language but PEPA lowers to.
+//! A net of guarded rules over whole numbers, which the languages of nets and of reactions lower to.
 
 use std::collections::BTreeSet;
 

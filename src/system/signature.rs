@@ -159,6 +159,10 @@ impl Signature {
         Err(Diagnostic::new(message).at_if_known(event.clock.as_ref().map(|clock| &clock.span)).into())
     }
 
+    pub fn is_markovian(&self) -> bool {
+        self.check_markovian("").is_ok()
+    }
+
     pub fn event_ids(&self) -> impl Iterator<Item = EventId> + use<> {
         (0..self.events.len()).map(EventId::new)
     }

@@ -30,9 +30,9 @@ impl Cluster {
         self.team.rank() == 0
     }
 
-    /// Each process's value, in the order of the ranks. With it they can agree to stop, so that none waits in vain.
-    pub fn share(&self, own: Option<String>) -> Vec<Option<String>> {
-        self.team.share(own)
+    /// The message of the first process that has one. With it all can agree to stop, so that none waits in vain.
+    pub fn first_failure(&self, own: Option<String>) -> Option<String> {
+        self.team.share(own).into_iter().flatten().next()
     }
 }
 

@@ -21,12 +21,13 @@ impl Halo {
         if !self.team.is_shared() {
             return;
         }
-        let longest = self.team.each(from.iter().map(Vec::len).max().unwrap_or(0)).into_iter().max().unwrap_or(0);
+        let longest = from.iter().chain(to).map(Vec::len).max().unwrap_or(0);
         for first in (0..longest).step_by(BATCH) {
             let batch = |entries: &Vec<u32>| first.min(entries.len())..entries.len().min(first + BATCH);
             let pick =
                 |entries: &Vec<u32>| Vec::from_iter(entries[batch(entries)].iter().map(|&it| values[it as usize]));
-            for (entries, incoming) in to.iter().zip(self.team.exchange(&Vec::from_iter(from.iter().map(pick)))) {
+            let (outgoing, lengths) = (Vec::from_iter(from.iter().map(pick)), to.iter().map(|it| batch(it).len()));
+            for (entries, incoming) in to.iter().zip(self.team.exchange_known(&outgoing, lengths)) {
                 let received = entries[batch(entries)].iter().zip(incoming);
                 received.for_each(|(&entry, value)| receive(entry, &mut values[entry as usize], value));
             }

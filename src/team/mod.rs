@@ -12,7 +12,7 @@ pub mod threads;
 
 use std::{fmt, sync::Arc};
 
-use bytemuck::{CheckedBitPattern, NoUninit};
+use bytemuck::{CheckedBitPattern, NoUninit, Pod};
 pub use cluster::Cluster;
 pub use halo::Halo;
 use serde::{Serialize, de::DeserializeOwned};
@@ -27,8 +27,8 @@ pub trait Plain: NoUninit + CheckedBitPattern {}
 impl<T: NoUninit + CheckedBitPattern> Plain for T {}
 
 trait Transport: Send + Sync {
-    /// Sends each member its message, and returns what each has sent to this one.
-    fn exchange(&self, outgoing: &[&[u8]]) -> Vec<Vec<u8>>;
+    /// Sends each member its message, and fills in the one from each, whose length both know. Empty ones are not sent.
+    fn deliver(&self, outgoing: &[&[u8]], incoming: Vec<&mut [u8]>);
 }
 
 #[derive(Clone, Default)]
@@ -90,13 +90,40 @@ impl Team {
         self.each(memory::available() / self.neighbours()).into_iter().min().unwrap_or(0)
     }
 
-    /// One list for each member goes out, and one from each comes back.
+    /// One list for each member goes out, and one from each comes in, whose length is known.
+    pub fn deliver<T: Pod>(&self, outgoing: &[impl AsRef<[T]>], incoming: Vec<&mut [T]>) {
+        let Some(membership) = &self.0 else { return };
+        let outgoing = Vec::from_iter(outgoing.iter().map(|list| bytemuck::cast_slice(list.as_ref())));
+        membership.transport.deliver(&outgoing, incoming.into_iter().map(bytemuck::cast_slice_mut).collect());
+    }
+
+    /// Likewise for lists of any length.
     pub fn exchange<T: Plain>(&self, outgoing: &[impl AsRef<[T]>]) -> Vec<Vec<T>> {
-        let Some(membership) = &self.0 else { return vec![outgoing[0].as_ref().to_vec()] };
-        let bytes: Vec<&[u8]> = outgoing.iter().map(|list| bytemuck::cast_slice(list.as_ref())).collect();
+        if !self.is_shared() {
+            return vec![outgoing[0].as_ref().to_vec()];
+        }
+        let (own, mut lengths) = (outgoing.iter().map(|list| [list.as_ref().len()]), vec![0; self.size()]);
+        self.deliver(&Vec::from_iter(own), lengths.chunks_mut(1).collect());
+        self.exchange_known(outgoing, lengths)
+    }
+
+    /// `lengths` are those of the lists that come in.
+    fn exchange_known<T: Plain>(
+        &self,
+        outgoing: &[impl AsRef<[T]>],
+        lengths: impl IntoIterator<Item = usize>,
+    ) -> Vec<Vec<T>> {
+        let outgoing: Vec<&[u8]> = outgoing.iter().map(|list| bytemuck::cast_slice(list.as_ref())).collect();
+        let mut incoming = Vec::from_iter(lengths.into_iter().map(|length| vec![0; length * size_of::<T>()]));
+        self.deliver(&outgoing, incoming.iter_mut().map(Vec::as_mut_slice).collect());
         let read =
             |bytes: Vec<u8>| bytes.chunks_exact(size_of::<T>()).map(bytemuck::checked::pod_read_unaligned).collect();
-        membership.transport.exchange(&bytes).into_iter().map(read).collect()
+        incoming.into_iter().map(read).collect()
+    }
+
+    /// The list of each member, where all are equally long.
+    fn gather<T: Plain>(&self, own: &[T]) -> Vec<Vec<T>> {
+        self.exchange_known(&vec![own; self.size()], vec![own.len(); self.size()])
     }
 
     /// The lists of all members, one after another.
@@ -106,7 +133,7 @@ impl Team {
 
     /// The value of each member.
     pub fn each<T: Plain>(&self, own: T) -> Vec<T> {
-        self.concat(vec![own])
+        if self.is_shared() { self.gather(&[own]).concat() } else { vec![own] }
     }
 
     /// Likewise for any value, more slowly.
@@ -132,7 +159,7 @@ impl Team {
     /// Entry by entry, in the order of the ranks, so that all get the same bits.
     pub fn combine(&self, values: &mut [f64], operator: impl Fn(f64, f64) -> f64) {
         if self.is_shared() {
-            let all = self.exchange(&vec![&*values; self.size()]);
+            let all = self.gather(values);
             values
                 .iter_mut()
                 .enumerate()

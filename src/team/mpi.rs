@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use mpi::{
-    Count, Threading,
-    datatype::{Partition, PartitionMut},
+    Threading,
     environment::Universe,
+    request::Request,
     topology::SimpleCommunicator,
-    traits::{Communicator, CommunicatorCollectives},
+    traits::{Communicator, Destination, Source},
 };
 
 use super::{Membership, Team, Transport};
@@ -47,34 +47,21 @@ impl Drop for Session {
 }
 
 impl Transport for World {
-    /// MPI counts in 32 bits, so long messages go in rounds.
-    fn exchange(&self, outgoing: &[&[u8]]) -> Vec<Vec<u8>> {
-        let (world, piece) = (SimpleCommunicator::world(), (1 << 30) / outgoing.len());
-        let longest = outgoing.iter().map(|message| message.len()).max().unwrap_or(0);
-        let notices: Vec<usize> = outgoing.iter().flat_map(|message| [message.len(), longest]).collect();
-        let mut heard = vec![0; notices.len()];
-        world.all_to_all_into(&notices[..], &mut heard[..]);
-
-        let (heard, mut incoming) = (heard.as_chunks::<2>().0, vec![Vec::new(); outgoing.len()]);
-        for first in (0..heard.iter().map(|[_, longest]| *longest).max().unwrap_or(0)).step_by(piece) {
-            let part = |length: usize| first.min(length)..(first + piece).min(length);
-            // Each buffer has a spare byte: an empty one lies at address 1, which Open MPI takes for `MPI_IN_PLACE`.
-            let sent =
-                Vec::from_iter(outgoing.iter().map(|message| &message[part(message.len())]).chain([&[0][..]])).concat();
-            let (sent_counts, sent_starts) = layout(outgoing.iter().map(|message| part(message.len()).len()));
-            let (counts, starts) = layout(heard.iter().map(|&[length, _]| part(length).len()));
-            let mut received = vec![0_u8; counts.iter().sum::<Count>() as usize + 1];
-            let into = &mut PartitionMut::new(&mut received[..], &counts[..], &starts[..]);
-            world.all_to_all_varcount_into(&Partition::new(&sent[..], sent_counts, sent_starts), into);
-            for ((message, &start), &count) in incoming.iter_mut().zip(&starts).zip(&counts) {
-                message.extend_from_slice(&received[start as usize..][..count as usize]);
+    fn deliver(&self, outgoing: &[&[u8]], incoming: Vec<&mut [u8]>) {
+        /// MPI counts in 32 bits, so a long message goes in pieces.
+        const PIECE: usize = 1 << 30;
+        let world = SimpleCommunicator::world();
+        mpi::request::scope(|scope| {
+            let mut requests = Vec::new();
+            for (room, rank) in incoming.into_iter().zip(0..) {
+                let from = world.process_at_rank(rank);
+                requests.extend(room.chunks_mut(PIECE).map(|piece| from.immediate_receive_into(scope, piece)));
             }
-        }
-        incoming
+            for (message, rank) in outgoing.iter().zip(0..) {
+                let to = world.process_at_rank(rank);
+                requests.extend(message.chunks(PIECE).map(|piece| to.immediate_send(scope, piece)));
+            }
+            requests.into_iter().for_each(Request::wait_without_status);
+        });
     }
-}
-
-/// The lengths, and where each starts.
-fn layout(lengths: impl Iterator<Item = usize>) -> (Vec<Count>, Vec<Count>) {
-    lengths.scan(0, |start, length| Some((length as Count, std::mem::replace(start, *start + length as Count)))).unzip()
 }

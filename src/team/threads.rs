@@ -10,12 +10,13 @@ struct Channels {
 }
 
 impl Transport for Channels {
-    fn exchange(&self, outgoing: &[&[u8]]) -> Vec<Vec<u8>> {
-        self.to
-            .iter()
-            .zip(outgoing)
-            .for_each(|(channel, message)| channel.send(message.to_vec()).expect("a member has left early"));
-        self.from.lock().unwrap().iter().map(|channel| channel.recv().expect("a member has left early")).collect()
+    fn deliver(&self, outgoing: &[&[u8]], incoming: Vec<&mut [u8]>) {
+        for (channel, message) in self.to.iter().zip(outgoing).filter(|(_, message)| !message.is_empty()) {
+            channel.send(message.to_vec()).expect("a member has left early");
+        }
+        for (channel, room) in self.from.lock().unwrap().iter().zip(incoming).filter(|(_, room)| !room.is_empty()) {
+            room.copy_from_slice(&channel.recv().expect("a member has left early"));
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Simulation and fluid analysis.
 
-use ipc::{Detail, Estimate, Method, Model, Passage, Question, Run};
+use ipc::{Estimate, Method, Model, Passage, Question, Run};
 
 use crate::{Desk, ask, assert_near};
 
@@ -51,7 +51,7 @@ fn the_intervals_of_a_passage_cover_as_often_as_they_claim() {
 #[test]
 fn the_intervals_of_long_runs_cover_the_exact_figures() {
     let mut question = Question::default();
-    (question.steady, question.detail, question.precision) = (true, Detail::Mean, 0.2);
+    (question.steady, question.detail.mean, question.precision) = (true, true, 0.2);
     question.passages.push(Passage::probe("line2:start, line4:stop"));
     let covered =
         coverage(QUEUE, question, 20, |run| [run.population("jobs", None), run.throughput("line4", None), run.mean()]);

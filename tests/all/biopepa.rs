@@ -67,3 +67,9 @@ fn the_reagent_centric_model_has_the_same_passage() {
         assert_is(&translated["passage"]["mean"], run["passage"]["mean"].as_f64().unwrap());
     }
 }
+
+#[test]
+fn a_switch_whose_bounds_stay_undecided_is_no_endless_jump() {
+    let run = ask("r = [H(max(time, 5) - time)]; A = r >> ; A[0]", "--times 9 --method ode");
+    assert_is(&run["transient"]["points"][0]["populations"]["A"], 5.0);
+}

@@ -72,7 +72,7 @@ fn no_input_is_overwritten_and_a_closed_pipe_is_no_fault() {
 fn an_interrupted_export_leaves_no_file() {
     let desk = Desk::with("@<1..4>{ NODE n#[6]; TO n# RATE 1; FROM n# RATE 2; }");
     let outcome = desk.run("mkdir out; ipc m --export out/q.csv & until [ -n \"$(ls -A out)\" ]; do :; done; kill $!; wait $!; echo $?; ls -A out");
-    assert_eq!(outcome.output, "130\n");
+    assert_eq!(outcome.output, "143\n");
 }
 
 #[test]
@@ -97,4 +97,27 @@ fn a_column_in_the_wrong_case_is_not_ignored() {
     let desk = Desk::with("USERS\n4\n");
     let outcome = desk.run("ipc models/server.pepa --parameters m");
     assert!(outcome.status == 2 && outcome.messages.contains("did you mean `users`"), "{}", outcome.messages);
+}
+
+#[test]
+fn a_value_stays_in_its_column() {
+    let desk = Desk::with("P = (a, r).P + (b, q).P; P");
+    desk.write("t.csv", ",r,q\n0,2,5\n");
+    assert_eq!(desk.ask("m --parameters t.csv")["parameters"], serde_json::json!({ "r": 2, "q": 5 }));
+    for table in [",r,q\n0,,5\n", "r\tq\n1,000\t5\n"] {
+        desk.write("t.csv", table);
+        assert_eq!(desk.run("ipc m --parameters t.csv").status, 2, "{table}");
+    }
+}
+
+#[test]
+fn exported_pepa_reads_back_as_the_same_model() {
+    for model in [
+        "P = (a, 1).Q; Q = (b, 2).P; (c, 1).P[3]",
+        "b = 1; c = 2; r = (b + c) + b; P = (a, r).Q; Q = (e, 2).P; P",
+        "P = (a, 1).Q + (c, 1).Q // also\n; Q = (e, 2).P; P",
+    ] {
+        let desk = Desk::with(model);
+        assert_eq!(desk.ask("m --steady --export out.pepa")["steady"], desk.ask("out.pepa --steady")["steady"]);
+    }
 }

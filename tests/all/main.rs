@@ -9,6 +9,7 @@ mod fuzz;
 mod mosel;
 mod nets;
 mod passages;
+mod reports;
 mod sharpe;
 
 use std::{fs, path::Path, process::Command};

@@ -77,3 +77,9 @@ fn results_do_not_hide_the_other_answers() {
         .output;
     assert!(text.contains("populations in the long run") && text.contains("m = 0.25"), "{text}");
 }
+
+#[test]
+fn a_function_may_have_a_name_that_ends_like_a_measure() {
+    let run = ask("NODE n[1]; FUNC LOSS_PROB(x) := 2 * x; TO n RATE LOSS_PROB(1); FROM n RATE 1;", "--steady");
+    assert_is(&run["steady"]["populations"]["n"], 2.0 / 3.0);
+}

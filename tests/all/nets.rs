@@ -91,3 +91,22 @@ fn an_exported_passage_may_restart_in_the_instant_that_it_ends() {
     assert_is(&desk.ask("m -s a -t b --export x.mod")["passage"]["mean"], 2.0);
     assert_is(&desk.ask("x.mod")["passage"]["mean"], 2.0);
 }
+
+#[test]
+fn a_remainder_may_be_an_argument_and_a_step_with_points_outranks_the_file() {
+    let model = r"\model{ \statevector{\type{int}{n}} \transition{up}{ \condition{n < 1} \action{next->n = 1;}
+        \rate{min(7 % 4, 5)} } } \passage{ \sourcecondition{n == 0} \targetcondition{n == 1} \t_stop{10} }";
+    let run = ask(model, "--time-step 2 --time-points 3");
+    assert_is(&run["passage"]["mean"], 1.0 / 3.0);
+    assert_eq!(run["passage"]["points"].as_array().unwrap().len(), 3);
+}
+
+#[test]
+fn a_count_is_not_cut_down_by_rounding_and_a_capacity_may_be_a_parameter() {
+    let net = r#"<pnml><net><definition id="N" name="N" expression="50"/>
+        <place id="P"><initialMarking><value>0.29*100</value></initialMarking><capacity><value>N</value></capacity></place>
+        <transition id="t"><rate><value>cap(P)</value></rate><timed><value>true</value></timed></transition></net></pnml>"#;
+    let run = ask(net, "--steady");
+    assert_is(&run["steady"]["populations"]["P"], 29.0);
+    assert_is(&run["steady"]["throughputs"]["t"], 50.0);
+}

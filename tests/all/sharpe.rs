@@ -140,3 +140,21 @@ fn a_requirement_can_name_a_result_of_a_loop() {
     let desk = Desk::with("loop t,1,3\nexpr t*t\nend\nend");
     assert_eq!(["t*t <= 9", "t*t <= 8"].map(|it| desk.run(&format!("ipc m --sla '{it}' -o p.svg")).status), [0, 1]);
 }
+
+#[test]
+fn a_loop_variable_that_hides_a_var_reaches_the_models() {
+    let script = "var x 1\nblock b\ncomp c exp(x)\nend\nexpr mean(b)\nloop x,4,4\nexpr 2*mean(b)\nend\nend";
+    assert_is(&result(&ask(script, "--language sharpe"), "2*mean(b)")["value"], 0.5);
+}
+
+#[test]
+fn an_absorbing_state_that_a_rate_of_zero_cuts_off_is_never_reached() {
+    assert_prints("markov m|2 1 1|1 2 10|1 0 0|end|2 1|end", &[("1+value(10;m)", 1.0)]);
+}
+
+#[test]
+fn a_doubtful_figure_is_not_printed_as_zero_and_a_reducible_chain_says_so() {
+    let script = "markov m\n1 0 1\nend\n1 1\nend\nexpr ceil(mean(m))\nmarkov n\na b 1\nb c 1\nc b 1\nend\ntype n\nend";
+    let output = Desk::with(script).run("ipc m --language sharpe").output;
+    assert!(output.contains("ceil(mean(m)): 1.0000e+00") && output.contains("type reducible"), "{output}");
+}

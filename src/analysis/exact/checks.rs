@@ -6,7 +6,7 @@ use super::{
     starts::{is_start, never_starts},
 };
 use crate::{
-    probe::{End, Start, Stopwatch},
+    probe::{Start, Stopwatch},
     source::{Diagnostic, Result},
     system::Population,
 };
@@ -50,9 +50,9 @@ impl Exact<'_> {
             Start::Condition { holds, .. } => self.lts.satisfying(holds)?.contains(&true),
             Start::Signal | Start::Names(_) => timings().any(is_start),
         };
-        let stops = match &stopwatch.end {
-            End::Condition(holds) if !stopwatch.has_memory() => self.lts.satisfying(holds)?.contains(&true),
-            _ => timings().any(|timing| timing.ends.or(timing.instant).is_some()),
+        let stops = match stopwatch.target() {
+            Some(holds) => self.lts.satisfying(holds)?.contains(&true),
+            None => timings().any(|timing| timing.ends.or(timing.instant).is_some()),
         };
         let [starts, stops] = [starts, stops].map(|can_happen| self.lts.team().any(can_happen));
         self.account.warnings.extend(if starts { (!stops).then(never_stops) } else { Some(never_starts(stopwatch)) });

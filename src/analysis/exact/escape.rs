@@ -38,7 +38,8 @@ impl Exact<'_> {
     pub fn width_of(&mut self, reward: &Reward) -> Result<f64> {
         Ok(match reward {
             Reward::State(expr) => {
-                Some(self.values_of(expr)?).map_or(0.0, |values| values[values.len() - 1] - values[0])
+                let values = self.values_of(expr)?;
+                values[values.len() - 1] - values[0]
             }
             Reward::Count(count) => {
                 let labels = self.lts.graph.labels.iter().filter(|it| !it.is_immediate);

@@ -55,7 +55,7 @@ impl Exact<'_> {
         let (lts, mut error, mut rows) = (&self.lts, 0.0_f64, Rows::new(&self.lts, []));
         for (class, share) in recurrent.into_iter().zip(shares).filter(|(_, share)| *share > 0.0) {
             rows.replace(lts, class);
-            let generator = rows.generator(0, |state, rates| {
+            let generator = rows.generator(&lts.graph, 0, |state, rates| {
                 lts.graph.for_each_edge(state, |target, label| {
                     rates.add(Exit::Row(rows.row(target).expect("the class is closed")), label.rate());
                 });
@@ -108,7 +108,7 @@ impl Exact<'_> {
         let is_useful = lts
             .reaching(has_marked, |state| unmarked(state).take(if is_reached[state.index()] { usize::MAX } else { 0 }));
         let rows = Rows::new(lts, lts.states().filter(|state| is_useful[state.index()]));
-        let generator = rows.generator(1, |state, rates| {
+        let generator = rows.generator(&lts.graph, 1, |state, rates| {
             graph.for_each_edge(state, |target, label| {
                 rates.add(
                     rows.row(target).filter(|_| !is_marked(target, label)).map_or(Exit::Sink(0), Exit::Row),

@@ -14,7 +14,7 @@ mod steady;
 use std::rc::Rc;
 
 use long_run::LongRun;
-pub use rows::Rows;
+use rows::Rows;
 
 use super::{Account, Analyst, Context, PassageFigures, PassageRequest, Size, Snapshot, Watching};
 use crate::{
@@ -29,6 +29,8 @@ use crate::{
 
 pub struct Exact<'a> {
     pub lts: Lts,
+    /// Whether one passage is all that will be asked, so that the state space can make room for solving it.
+    pub is_for_one_passage: bool,
     observed: &'a Observed,
     tolerance: Tolerance,
     monitor: &'a Monitor,
@@ -40,7 +42,7 @@ pub struct Exact<'a> {
 impl<'a> Exact<'a> {
     pub(super) fn new(lts: Lts, Context { observed, tolerance, monitor, .. }: Context<'a>) -> Self {
         let account = Account { size: Some(Size::of(&lts)), ..Account::default() };
-        Self { lts, observed, tolerance, monitor, long_run: None, account }
+        Self { lts, is_for_one_passage: false, observed, tolerance, monitor, long_run: None, account }
     }
 }
 

@@ -23,7 +23,7 @@ pub struct Absorbing {
 }
 
 /// The transitions of a system as a running stopwatch sees them.
-struct Course<'a> {
+struct PassageChain<'a> {
     lts: &'a Lts,
     chain: Tangible<'a>,
     is_target: Vec<bool>,
@@ -38,19 +38,22 @@ impl Exact<'_> {
     pub fn absorbing(&mut self, stopwatch: &Stopwatch, by_end: bool) -> Result<(Absorbing, Sets, Option<Vec<EndId>>)> {
         let starts = self.starts(stopwatch)?;
         let (lts, is_target) = (&self.lts, self.targets(&stopwatch.end)?);
-        let course = Course { lts, chain: Tangible::within_passage(&lts.graph), is_target };
+        let passage = PassageChain { lts, chain: Tangible::within_passage(&lts.graph), is_target };
         let must_leave = matches!(stopwatch.start, Start::Condition { .. });
-        let (is_inside, sets) = course.survey(&starts, must_leave);
-        let rows = course.rows(&is_inside);
-        let beginnings = course.beginnings(&starts, must_leave);
-        let ends = by_end.then(|| course.ends(&rows, &beginnings));
-        let absorbing = course.absorbing(&rows, &beginnings, ends.as_deref())?;
-        let may_not_end = absorbing.problem.generator.all_rows() < sets.passage;
-        Ok((Absorbing { relative_error: starts.relative_error, may_not_end, ..absorbing }, sets, ends))
+        let (is_inside, sets) = passage.survey(&starts, must_leave);
+        let rows = passage.rows(&is_inside);
+        let beginnings = passage.beginnings(&starts, must_leave);
+        let ends = by_end.then(|| passage.ends(&rows, &beginnings));
+        let (problem, instant) = passage.problem(&rows, &beginnings, ends.as_deref())?;
+        let may_not_end = problem.generator.all_rows() < sets.passage;
+        Ok((Absorbing { problem, instant, may_not_end, relative_error: starts.relative_error }, sets, ends))
     }
 
     pub(super) fn time_passage(&mut self, stopwatch: &Stopwatch, request: &PassageRequest) -> Result<PassageFigures> {
         let (absorbing, sets, ends) = self.absorbing(stopwatch, request.ends)?;
+        if self.is_for_one_passage {
+            self.lts.clear();
+        }
         let ever_ends =
             absorbing.problem.generator.all_rows() > 0 || absorbing.instant.iter().any(|&amount| amount > 0.0);
         let mut figures =
@@ -59,8 +62,7 @@ impl Exact<'_> {
         if !ever_ends {
             self.account.warn(never_stops());
         }
-        let name = |end: EndId| Some(&self.observed.symbols[end.index()]).filter(|name| !name.is_empty());
-        let ends = ends.into_iter().flatten().map(|end| name(end).map_or("(unnamed)", |name| name).to_owned());
+        let ends = ends.into_iter().flatten().map(|end| self.observed.end_name(end));
         figures.ends = ends.zip(chances).map(|(name, probability)| Ending { name, probability }).collect();
 
         if request.curve.is_some() || !request.quantiles.is_empty() || !request.marks.is_empty() {
@@ -92,7 +94,7 @@ impl Exact<'_> {
             let solution = balance.occupancy(&source, self.tolerance.share(0.5))?;
             self.account.solved(solution.solver, solution.relative_error);
             (source, error) = (solution.values, error + solution.relative_error);
-            let totals: Vec<f64> = generator.totals(&generator.spread(source.clone())).collect();
+            let totals: Vec<f64> = generator.totals(&generator.spread(&source)).collect();
             let flows = &totals[1..=ends];
             if solve == 0 {
                 chances = flows
@@ -120,7 +122,7 @@ impl Exact<'_> {
     }
 }
 
-impl Course<'_> {
+impl PassageChain<'_> {
     /// Which tangible states the watch runs in. A source that `must_leave` is one of them even if it is a target.
     fn survey(&self, starts: &Starts, must_leave: bool) -> (Vec<bool>, Sets) {
         let (lts, graph) = (self.lts, &self.lts.graph);
@@ -130,9 +132,7 @@ impl Course<'_> {
             .map(|(state, _)| *state)
             .partition(|state| must_leave || !self.is_target[state.index()]);
         let mut stopped = vec![false; lts.len()];
-        over.iter()
-            .chain(starts.instant.iter().map(|(_, state, _)| state))
-            .for_each(|state| stopped[state.index()] = true);
+        over.iter().chain(starts.instant.iter().map(|it| &it.state)).for_each(|state| stopped[state.index()] = true);
         let mut is_inside = lts.reachable(running, |state, frontier| {
             graph.for_each_edge(state, |target, label| match label.timing.ends {
                 None if !self.is_target[target.index()] || target == state => frontier.reach(target),
@@ -151,7 +151,8 @@ impl Course<'_> {
             found
         };
         lts.states().for_each(|state| is_inside[state.index()] &= !graph.is_vanishing(state));
-        let sources = resting(&mut starts.running.iter().map(|it| it.0).chain(starts.instant.iter().map(|it| it.1)));
+        let sources =
+            resting(&mut starts.running.iter().map(|it| it.0).chain(starts.instant.iter().map(|it| it.state)));
         let targets = resting(&mut lts.states().filter(|state| stopped[state.index()]));
         let unreachable = lts.tangible_states().filter(|it| !is_inside[it.index()] && !targets[it.index()]).count();
         let [sources, targets, passage] = [&sources, &targets, &is_inside].map(|set| lts.count(set));
@@ -186,7 +187,7 @@ impl Course<'_> {
 
     /// Where the starts are once time begins to pass.
     fn beginnings(&self, starts: &Starts, must_leave: bool) -> Vec<(Landing, f64)> {
-        let mut all: Vec<_> = starts.instant.iter().map(|&(end, _, amount)| (Landing::End(end), amount)).collect();
+        let mut all: Vec<_> = starts.instant.iter().map(|it| (Landing::End(it.end), it.amount)).collect();
         for &(state, amount) in &starts.running {
             self.chain.land(state, amount, |landing, amount| {
                 all.push((self.resolve(must_leave.then_some(state), ActionId::UNNAMED, landing), amount));
@@ -206,15 +207,20 @@ impl Course<'_> {
         BTreeSet::from_iter(all).into_iter().map(EndId).collect()
     }
 
-    /// With no list of `ends`, they all share one sink.
-    fn absorbing(&self, rows: &Rows, beginnings: &[(Landing, f64)], ends: Option<&[EndId]>) -> Result<Absorbing> {
+    /// Also what each sink holds at time 0. With no list of `ends`, they all share one.
+    fn problem(
+        &self,
+        rows: &Rows,
+        beginnings: &[(Landing, f64)],
+        ends: Option<&[EndId]>,
+    ) -> Result<(Problem, Vec<f64>)> {
         let lost = ends.map_or(1, <[EndId]>::len);
         let exit = |landing| match landing {
             Landing::State(state) => rows.row(state).map_or(Exit::Sink(lost), Exit::Row),
             Landing::End(end) => Exit::Sink(ends.and_then(|ends| ends.binary_search(&end).ok()).unwrap_or(0)),
             Landing::Passed(_) => unreachable!("this chain counts no actions"),
         };
-        let generator = rows.generator(lost + 1, |state, rates| {
+        let generator = rows.generator(&self.lts.graph, lost + 1, |state, rates| {
             self.chain.for_each_jump(state, |action, landing, rate| {
                 rates.add(exit(self.resolve(Some(state), action, landing)), rate)
             });
@@ -231,6 +237,6 @@ impl Course<'_> {
         self.lts.team().add(&mut instant);
         instant.pop();
         let problem = Problem { generator, initial, observables: Observables::default(), limit: None };
-        Ok(Absorbing { problem, instant, may_not_end: false, relative_error: 0.0 })
+        Ok((problem, instant))
     }
 }

@@ -101,7 +101,7 @@ impl<'a> Reign<'a> {
     fn new(lts: &'a Lts, action: ActionId, duration: Duration, is_enabled: &[bool]) -> Result<Self> {
         let rows = Rows::new(lts, lts.tangible_states().filter(|state| is_enabled[state.index()]));
         let chain = Tangible::confined(&lts.graph, is_enabled);
-        let generator = rows.generator(1, |state, rates| {
+        let generator = rows.generator(&lts.graph, 1, |state, rates| {
             chain.for_each_jump(state, |own, landing, rate| match landing {
                 Landing::State(state) if own != action => {
                     rates.add(rows.row(state).map_or(Exit::Sink(0), Exit::Row), rate)

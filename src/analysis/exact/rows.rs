@@ -1,15 +1,16 @@
 //! Some states of a system as the rows of a matrix.
 
 use crate::{
-    lts::{Lts, StateId},
+    lts::{Graph, Lts, StateId},
     numeric::{Collector, Generator},
+    pages::Pages,
     source::Result,
     team::{Address, Team},
 };
 
 pub struct Rows {
     pub states: Vec<StateId>,
-    row_of: Vec<u32>,
+    row_of: Pages<u32>,
     /// The rows of other members of the team that ghosts stand for. They are numbered after the own ones.
     abroad: Vec<Address>,
     team: Team,
@@ -20,12 +21,9 @@ impl Rows {
 
     /// They are put in the order that suits the kernel.
     pub fn new(lts: &Lts, states: impl IntoIterator<Item = StateId>) -> Self {
-        let mut rows = Self {
-            states: Vec::new(),
-            row_of: vec![Self::ABSENT; lts.len()],
-            abroad: Vec::new(),
-            team: lts.team().clone(),
-        };
+        let mut rows =
+            Self { states: Vec::new(), row_of: Pages::zeroed(lts.len()), abroad: Vec::new(), team: lts.team().clone() };
+        rows.row_of.fill(Self::ABSENT);
         rows.replace(lts, states.into_iter().filter(|&state| !lts.is_ghost(state)).collect());
         rows
     }
@@ -64,8 +62,18 @@ impl Rows {
     }
 
     /// `transitions` lists those of one state.
-    pub fn generator(&self, sinks: usize, transitions: impl Fn(StateId, &mut Collector) + Sync) -> Result<Generator> {
+    pub fn generator(
+        &self,
+        graph: &Graph,
+        sinks: usize,
+        transitions: impl Fn(StateId, &mut Collector) + Sync,
+    ) -> Result<Generator> {
+        const AHEAD: usize = 128;
         Generator::build_shared(&self.team, self.len(), &self.abroad, sinks, |row, rates| {
+            // In the order of the rows, states lie all over the graph.
+            if row % AHEAD == 0 {
+                graph.touch(&self.states[row..self.len().min(row + AHEAD)]);
+            }
             transitions(self.states[row], rates)
         })
     }

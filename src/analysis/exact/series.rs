@@ -4,7 +4,10 @@ use rayon::prelude::*;
 
 use super::{Exact, Rows, long_run::Seeds, steady::described};
 use crate::{
-    analysis::{Snapshot, Watching, settling::settling_time},
+    analysis::{
+        Snapshot, Watching,
+        settling::{settling_time, unsettled},
+    },
     ask::{Count, Reward, Times},
     lts::{Landing, Lts, StateId, Tangible},
     numeric::{Estimate, Evolution, Exit, Observables, Problem, Reading, Solution, Solver},
@@ -25,7 +28,9 @@ impl Exact<'_> {
         let starts = from.map(|stopwatch| self.starts(stopwatch)).transpose()?;
         let source_error = starts.as_ref().map_or(0.0, |starts| starts.relative_error);
         let seeds = match starts {
-            Some(starts) => starts.running.into_iter().chain(starts.instant.iter().map(|it| (it.1, it.2))).collect(),
+            Some(starts) => {
+                starts.running.into_iter().chain(starts.instant.iter().map(|it| (it.state, it.amount))).collect()
+            }
             None => self.initial_seeds(),
         };
         let rows = Rows::new(&self.lts, self.lts.tangible_states());
@@ -85,7 +90,7 @@ impl Exact<'_> {
 fn problem(lts: &Lts, rows: &Rows, seeds: &Seeds, watching: &Watching) -> Result<(Problem, Vec<f64>)> {
     let chain = Tangible::counting(&lts.graph);
     let row = |landing| if let Landing::State(state) = landing { rows.row(state) } else { None };
-    let generator = rows.generator(0, |state, rates| {
+    let generator = rows.generator(&lts.graph, 0, |state, rates| {
         chain.for_each_jump(state, |_, landing, rate| {
             row(landing).into_iter().for_each(|to| rates.add(Exit::Row(to), rate))
         });
@@ -142,9 +147,7 @@ fn natural_end(problem: &Problem, evolution: &mut Evolution<'_>, rewards: usize)
     let earliest = 1.0 / evolution.rate();
     let means = |time| Ok(evolution.at(time)?.observed()[..rewards].iter().map(|mean| mean.value).collect());
     let found = settling_time(earliest, 1e30 * earliest, limit.as_deref(), means)?;
-    found.ok_or_else(|| {
-        Diagnostic::new("the series does not settle").help("give its range with `--stop-time`").no_answer()
-    })
+    found.ok_or_else(unsettled)
 }
 
 fn snapshot(time: f64, reading: &Reading, watching: &Watching, centres: &[f64], source_error: f64) -> Snapshot {

@@ -14,15 +14,23 @@ use crate::{
 pub struct Starts {
     /// The states, vanishing or not, in which the watch begins to run.
     pub running: Seeds,
-    /// Passages that are over in the move that begins them, with the state after it.
-    pub instant: Vec<(EndId, StateId, f64)>,
+    pub instant: Vec<AtOnce>,
     pub relative_error: f64,
+}
+
+/// Passages that are over in the move that begins them.
+#[derive(Clone, Copy)]
+pub struct AtOnce {
+    pub end: EndId,
+    /// After that move.
+    pub state: StateId,
+    pub amount: f64,
 }
 
 /// Starts as they are counted, in any unit.
 struct Tally {
     running: Vec<f64>,
-    instant: Vec<(EndId, StateId, f64)>,
+    instant: Vec<AtOnce>,
 }
 
 impl Tally {
@@ -32,14 +40,13 @@ impl Tally {
 
     fn add(&mut self, state: StateId, timing: Timing, amount: f64) {
         self.running[state.index()] += if timing.begins { amount } else { 0.0 };
-        self.instant.extend(timing.instant.filter(|_| amount > 0.0).map(|end| (end, state, amount)));
+        self.instant.extend(timing.instant.filter(|_| amount > 0.0).map(|end| AtOnce { end, state, amount }));
     }
 
     /// `None` if nothing was counted.
     fn normalised(mut self, lts: &Lts, relative_error: f64) -> Option<Starts> {
-        let total =
-            lts.team().sum(numeric::sum(&self.running) + self.instant.iter().map(|(.., amount)| amount).sum::<f64>());
-        self.instant.iter_mut().for_each(|(.., amount)| *amount /= total);
+        let total = lts.team().sum(numeric::sum(&self.running) + self.instant.iter().map(|it| it.amount).sum::<f64>());
+        self.instant.iter_mut().for_each(|it| it.amount /= total);
         let running = (0..).map(StateId).zip(self.running).filter(|(_, amount)| *amount > 0.0);
         let running: Seeds = running.map(|(state, amount)| (state, amount / total)).collect();
         let relative_error =
@@ -65,8 +72,7 @@ impl Exact<'_> {
     pub(super) fn starts(&mut self, stopwatch: &Stopwatch) -> Result<Starts> {
         let tolerance = self.tolerance.share(0.1);
         let starts = match &stopwatch.start {
-            Start::Initial if stopwatch.has_memory() => self.initial_start(self.observed.initial_timing),
-            Start::Initial => self.initial_start(Timing { begins: true, ..Timing::default() }),
+            Start::Initial => self.initial_start(self.observed.timing_at_start(stopwatch)),
             Start::Signal | Start::Names(_) => self.starts_by_moves(tolerance)?,
             Start::Condition { holds, first_entry } => {
                 let is_source = self.lts.satisfying(holds)?;

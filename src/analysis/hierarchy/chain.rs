@@ -6,7 +6,10 @@ use std::{
     sync::Arc,
 };
 
-use super::law::{Law, Point, Shape, is_sharp};
+use super::{
+    law::{Law, Shape},
+    values::{LawAt, is_sharp},
+};
 use crate::{
     analysis::{Analyst, Context, Moments, PassageRequest, Watching, exact::Exact},
     ask::Reward,
@@ -52,7 +55,7 @@ struct Signal {
 }
 
 /// The mean of a reward through time.
-pub struct Course {
+pub struct RewardCurve {
     signal: Signal,
     quick: Option<Exponomial>,
 }
@@ -97,11 +100,11 @@ impl Chain {
         Ok(self.with(|exact| exact.steady(&Watching { rewards, ..Watching::default() }))?.means)
     }
 
-    pub fn course(&self, reward: Reward) -> Result<Course> {
+    pub fn course(&self, reward: Reward) -> Result<RewardCurve> {
         let problem = self.with(|exact| exact.problem_of(reward))?;
         let weights = (0..problem.generator.rows()).flat_map(|row| problem.observables.values_on(row)).collect();
         let signal = self.signal(problem, Rc::clone(&self.closed), weights);
-        Ok(Course { quick: signal.closed(true), signal })
+        Ok(RewardCurve { quick: signal.closed(true), signal })
     }
 
     /// The time until a condition first holds.
@@ -149,7 +152,7 @@ impl Signal {
     }
 }
 
-impl Course {
+impl RewardCurve {
     pub fn at(&self, time: f64) -> Result<Estimate> {
         let quick = self.quick.as_ref().map(|function| function.at(time)).filter(is_sharp);
         quick.map_or_else(|| Ok(self.signal.read(time, |reading| [reading.observed()[0]])?[0]), Ok)
@@ -179,13 +182,13 @@ impl FirstPassage {
         self.cdf(false)
     }
 
-    pub(super) fn point(&self, time: f64, finite: Estimate) -> Result<Point> {
-        let quick = self.quick.get_or_init(|| self.cdf(true)).as_ref().map(|cdf| Point::of_closed_form(cdf, time));
-        if let Some(point) = quick.filter(Point::is_sharp) {
+    pub(super) fn point(&self, time: f64, finite: Estimate) -> Result<LawAt> {
+        let quick = self.quick.get_or_init(|| self.cdf(true)).as_ref().map(|cdf| LawAt::of_closed_form(cdf, time));
+        if let Some(point) = quick.filter(LawAt::is_sharp) {
             return Ok(point);
         }
         let [absorbed, mass, density] = self.signal.read(time, |it| [it.absorbed()[0], it.mass(), it.flows()[0]])?;
         let cdf = absorbed + Estimate::exact(self.at_zero);
-        Ok(Point { cdf, to_come: if self.may_not_end { finite - cdf } else { mass }, density })
+        Ok(LawAt { cdf, to_come: if self.may_not_end { finite - cdf } else { mass }, density })
     }
 }

@@ -1,13 +1,15 @@
-//! The distribution of a time, which may have mass at zero and at infinity, and its numerical evaluation.
-//!
-//! Values come from a closed form where that is small and keeps its digits, and otherwise from tabulated densities.
+//! The distribution of a time, which may have mass at zero and at infinity.
 
 use std::{
     cell::{Cell, OnceCell},
     rc::Rc,
 };
 
-use super::{chain::FirstPassage, diagram::Diagram};
+use super::{
+    chain::FirstPassage,
+    diagram::Diagram,
+    values::{LawAt, is_sharp},
+};
 use crate::{
     limits,
     numeric::{Estimate, exponomial::Exponomial, panels::Panels},
@@ -23,13 +25,13 @@ pub(super) struct Parts {
     /// The probability that the time is finite.
     pub finite: Estimate,
     /// About the shortest and the longest time in which anything happens.
-    scales: [f64; 2],
+    pub scales: [f64; 2],
     depth: usize,
     pub closed: OnceCell<Option<Exponomial>>,
-    density: OnceCell<Result<Panels>>,
-    moments: OnceCell<Result<[Estimate; 2]>>,
+    pub density: OnceCell<Result<Panels>>,
+    pub moments: OnceCell<Result<[Estimate; 2]>>,
     /// A part that many others share is asked about each time only once.
-    latest: Cell<Option<(f64, Point)>>,
+    pub latest: Cell<Option<(f64, LawAt)>>,
 }
 
 pub(super) enum Shape {
@@ -55,26 +57,7 @@ pub(super) enum Shape {
     Stretched(Law, f64),
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Point {
-    pub cdf: Estimate,
-    /// What the cdf has still to gain.
-    pub to_come: Estimate,
-    pub density: Estimate,
-}
-
-/// Given that the time is finite.
-#[derive(Clone, Copy)]
-pub struct Moments {
-    pub mean: Estimate,
-    pub variance: Estimate,
-}
-
 const ONE: Estimate = Estimate::exact(1.0);
-
-pub(super) fn is_sharp(figure: &Estimate) -> bool {
-    figure.error <= 1e-10 * figure.value.abs()
-}
 
 impl Law {
     pub(super) fn new(shape: Shape, at_zero: Estimate, finite: Estimate, scales: [f64; 2], depth: usize) -> Self {
@@ -214,135 +197,6 @@ impl Law {
     pub fn infinite(&self) -> Estimate {
         complement(self.finite())
     }
-
-    pub fn cdf(&self, time: f64) -> Result<Estimate> {
-        Ok(if time == 0.0 { self.at_zero() } else { self.point(time)?.cdf })
-    }
-
-    /// The integral of the cdf up to a time.
-    pub fn accrued(&self, time: f64) -> Result<Estimate> {
-        Ok(Panels::new(self.0.scales[0], time, time, |time| self.cdf(time))?.integral(0.0, time, 0))
-    }
-
-    pub(super) fn point(&self, time: f64) -> Result<Point> {
-        if let Some((_, point)) = self.0.latest.get().filter(|(latest, _)| *latest == time) {
-            return Ok(point);
-        }
-        let point = match &self.0.shape {
-            Shape::Constant => Point { cdf: self.finite(), ..Point::default() },
-            Shape::Weibull { rate, power } => {
-                let hazard = rate * time.powf(*power);
-                let rounded = |value: f64| Estimate::relative(value, f64::EPSILON * (2.0 + hazard.min(1e3)));
-                let density = if hazard < 1e3 { power * hazard / time * (-hazard).exp() } else { 0.0 };
-                Point {
-                    cdf: rounded(-(-hazard).exp_m1()),
-                    to_come: rounded((-hazard).exp()),
-                    density: rounded(density),
-                }
-            }
-            Shape::Given { decaying, density } => {
-                let rest = decaying.at(time);
-                Point { cdf: self.finite() + rest, to_come: rest * -1.0, density: density.at(time) }
-            }
-            Shape::Chain(passage) => passage.point(time, self.finite())?,
-            Shape::Structure(diagram, parts) => {
-                let chances =
-                    |part: &Self| part.point(time).map(|it| [it.cdf, it.to_come + part.infinite(), it.density]);
-                let [cdf, survival, density] =
-                    combine(diagram, &parts.iter().map(chances).collect::<Result<Vec<_>>>()?);
-                Point { cdf, to_come: survival - self.infinite(), density }
-            }
-            Shape::Mixture(parts) => parts.iter().try_fold(Point::default(), |sum, (weight, part)| {
-                let Point { cdf, to_come, density } = part.point(time)?;
-                Ok::<_, crate::source::Error>(Point {
-                    cdf: sum.cdf + cdf * *weight,
-                    to_come: sum.to_come + to_come * *weight,
-                    density: sum.density + density * *weight,
-                })
-            })?,
-            Shape::Stretched(law, factor) => {
-                law.point(time / factor).map(|it| Point { density: it.density * (1.0 / factor), ..it })?
-            }
-            Shape::Sum(_) | Shape::Race(_) => self.integrated_point(time)?,
-        };
-        self.0.latest.set(Some((time, point)));
-        Ok(point)
-    }
-
-    fn integrated_point(&self, time: f64) -> Result<Point> {
-        let closed = self.closed().filter(|cdf| cdf.terms().len() <= 500).map(|cdf| Point::of_closed_form(cdf, time));
-        if let Some(point) = closed.filter(Point::is_sharp) {
-            return Ok(point);
-        }
-        let density = self.density()?;
-        let [cdf, to_come] = [density.integral(0.0, time, 0), density.integral(time, f64::INFINITY, 0)];
-        // What the table misses of the mass that it should have shows the errors that it inherits.
-        let mass = (self.finite() - self.at_zero()).value;
-        let inherited = ((cdf + to_come).value / mass - 1.0).abs().min(1.0);
-        let widened = |figure: Estimate| figure.widened(inherited * figure.value.abs() + 1e-29);
-        Ok(Point { cdf: self.at_zero() + widened(cdf), to_come: widened(to_come), density: density.at(time) })
-    }
-
-    fn density(&self) -> Result<&Panels> {
-        let at = |time: f64| match &self.0.shape {
-            Shape::Sum([first, second]) => {
-                let (a, b) = (first.density()?, second.density()?);
-                let atoms = b.at(time) * first.at_zero().value + a.at(time) * second.at_zero().value;
-                Ok(atoms + Estimate::relative(a.convolved(b, time), 1e-13))
-            }
-            Shape::Race([own, rival]) => Ok(own.point(time)?.density * (rival.point(time)?.to_come + rival.infinite())),
-            _ => Ok(self.point(time)?.density),
-        };
-        let [quick, slow] = self.0.scales;
-        let tabulate =
-            || if quick.is_finite() { Panels::new(quick, slow, f64::INFINITY, at) } else { Ok(Panels::default()) };
-        self.0.density.get_or_init(tabulate).as_ref().map_err(Clone::clone)
-    }
-
-    /// Infinite if the time is never finite.
-    pub fn moments(&self) -> Result<Moments> {
-        if self.finite().value <= 0.0 {
-            return Ok(Moments { mean: Estimate::exact(f64::INFINITY), variance: Estimate::exact(f64::INFINITY) });
-        }
-        let [mean, square] = self.raw_moments()?.map(|moment| moment / self.finite());
-        Ok(Moments { mean, variance: square - mean * mean })
-    }
-
-    /// The first two, with an infinite time counted as zero.
-    fn raw_moments(&self) -> Result<[Estimate; 2]> {
-        let find = || match &self.0.shape {
-            Shape::Weibull { rate, power: 1.0 } => {
-                Ok([1.0 / rate, 2.0 / (rate * rate)].map(|it| Estimate::relative(it, f64::EPSILON)))
-            }
-            Shape::Chain(passage) => Ok(passage.raw_moments),
-            Shape::Stretched(law, factor) => {
-                law.raw_moments().map(|[mean, square]| [mean * *factor, square * (factor * factor)])
-            }
-            Shape::Mixture(parts) => {
-                parts.iter().try_fold([Estimate::default(); 2], |[mean, square], (weight, part)| {
-                    part.raw_moments().map(|own| [mean + own[0] * *weight, square + own[1] * *weight])
-                })
-            }
-            Shape::Sum([first, second]) => {
-                let (a, b, masses) = (first.raw_moments()?, second.raw_moments()?, [first.finite(), second.finite()]);
-                Ok([a[0] * masses[1] + b[0] * masses[0], a[1] * masses[1] + a[0] * b[0] * 2.0 + b[1] * masses[0]])
-            }
-            _ => self.density().map(|density| [1, 2].map(|power| density.integral(0.0, f64::INFINITY, power))),
-        };
-        self.0.moments.get_or_init(find).clone()
-    }
-}
-
-impl Point {
-    pub(super) fn of_closed_form(cdf: &Exponomial, time: f64) -> Self {
-        let (limit, decaying) = cdf.split_limit();
-        let rest = decaying.at(time);
-        Self { cdf: limit + rest, to_come: rest * -1.0, density: decaying.derivative().at(time) }
-    }
-
-    pub(super) fn is_sharp(&self) -> bool {
-        [self.cdf, self.to_come, self.density].iter().all(|figure| is_sharp(figure) || figure.error < 1e-30)
-    }
 }
 
 fn complement(chance: Estimate) -> Estimate {
@@ -350,7 +204,7 @@ fn complement(chance: Estimate) -> Estimate {
 }
 
 /// From the probabilities that each variable holds and does not, and the slope of the first, to those of a function.
-fn combine(diagram: &Diagram, parts: &[[Estimate; 3]]) -> [Estimate; 3] {
+pub(super) fn combine(diagram: &Diagram, parts: &[[Estimate; 3]]) -> [Estimate; 3] {
     let decide = |variable: usize, then: &[f64; 3], otherwise: &[f64; 3]| {
         let [holds, fails, slope] = parts[variable].map(|it| it.value);
         // The same difference either way, but the smaller pair cancels less.

@@ -7,9 +7,10 @@ mod law;
 mod semi_markov;
 mod structure;
 mod tasks;
+mod values;
 
-pub use chain::{Chain, Course};
+pub use chain::{Chain, RewardCurve};
 pub use law::Law;
 pub use semi_markov::SemiMarkov;
 pub use structure::{Gate, Link, Node, Structure};
-pub use tasks::{Exit, Plan, Task, TaskGraph};
+pub use tasks::{Exit, Path, Plan, Task, TaskGraph};

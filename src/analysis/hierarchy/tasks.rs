@@ -45,8 +45,11 @@ pub enum Plan {
     Choice(Vec<(f64, String, Plan)>),
 }
 
-/// The branches that it takes, its probability, and its time.
-pub type Path = (Vec<String>, f64, Law);
+pub struct Path {
+    pub branches: Vec<String>,
+    pub probability: f64,
+    pub law: Law,
+}
 
 struct Parse<'a> {
     graph: &'a TaskGraph<'a>,
@@ -157,26 +160,35 @@ impl Plan {
         let too_many =
             || Diagnostic::new(format!("the graph is past the limit of {} paths", limits::PATHS)).no_answer();
         match self {
-            Self::Task(law) => Ok(vec![(Vec::new(), 1.0, law.clone())]),
-            Self::Series(steps) => {
-                steps.iter().try_fold(vec![(Vec::new(), 1.0, Law::zero())], |earlier: Vec<Path>, step| {
-                    let later = Some(step.paths()?)
-                        .filter(|later| later.len() * earlier.len() <= limits::PATHS)
-                        .ok_or_else(too_many)?;
-                    let joined = |a: &Path, b: &Path| {
-                        Ok(([&a.0[..], &b.0].concat(), a.1 * b.1, Law::sum(&[a.2.clone(), b.2.clone()])?))
-                    };
-                    earlier.iter().flat_map(|a| later.iter().map(move |b| joined(a, b))).collect()
-                })
-            }
+            Self::Task(law) => Ok(vec![Path::through(law.clone())]),
+            Self::Series(steps) => steps.iter().try_fold(vec![Path::through(Law::zero())], |earlier, step| {
+                let later = step.paths()?;
+                if later.len() * earlier.len() > limits::PATHS {
+                    return Err(too_many());
+                }
+                earlier.iter().flat_map(|first| later.iter().map(|next| first.then(next))).collect()
+            }),
             Self::Choice(branches) => branches.iter().try_fold(Vec::new(), |mut all, (chance, name, plan)| {
-                all.extend(
-                    plan.paths()?
-                        .into_iter()
-                        .map(|(rest, own, law)| ([vec![name.clone()], rest].concat(), chance * own, law)),
-                );
+                for mut path in plan.paths()? {
+                    path.branches.insert(0, name.clone());
+                    all.push(Path { probability: chance * path.probability, ..path });
+                }
                 if all.len() > limits::PATHS { Err(too_many()) } else { Ok(all) }
             }),
         }
+    }
+}
+
+impl Path {
+    fn through(law: Law) -> Self {
+        Self { branches: Vec::new(), probability: 1.0, law }
+    }
+
+    fn then(&self, next: &Self) -> Result<Self> {
+        Ok(Self {
+            branches: [&self.branches[..], &next.branches].concat(),
+            probability: self.probability * next.probability,
+            law: Law::sum(&[self.law.clone(), next.law.clone()])?,
+        })
     }
 }

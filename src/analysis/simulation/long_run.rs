@@ -21,6 +21,20 @@ use crate::{
 /// A round of so many steps is cheap, and gives slow changes a chance to show.
 const LEAST_STEPS: u64 = 1 << 20;
 const MOST_RUNS: usize = 200_000;
+const MOST_ROUNDS: usize = 40;
+const LONGEST: f64 = 1e290;
+/// A run of no more steps has come to rest, and learns nothing from being longer.
+const FEW_STEPS: f64 = 100.0;
+/// A drift below this share of the precision does no harm.
+const HARMLESS: f64 = 0.05;
+/// In standard errors: a drift that is no chance, by how much more it is an error, and one that calls for much longer runs.
+const NOTICEABLE: f64 = 2.5;
+const INTOLERABLE: f64 = 2.0;
+const STRONG: f64 = 10.0;
+/// Runs end up in different places if they differ so many times more than their own halves do.
+const APART: f64 = 2.5;
+/// Of the growth in effort, the power that then goes to more runs.
+const TO_RUNS: f64 = 0.8;
 
 /// The runs of one round.
 #[derive(Clone, Copy)]
@@ -28,7 +42,7 @@ pub(super) struct Design {
     pub runs: usize,
     pub length: f64,
     /// The rounds so far. Each has random streams of its own.
-    round: usize,
+    pub round: usize,
 }
 
 /// One quantity over the two halves of each run.
@@ -48,12 +62,12 @@ impl Halves {
     /// By how many standard errors the second halves differ from the first, if that is enough to matter.
     pub fn drift(&self, precision: f64) -> f64 {
         let difference = self.difference.mean().value.abs();
-        let matters = difference > 0.05 * precision * self.mean.mean().value.abs();
+        let matters = difference > HARMLESS * precision * self.mean.mean().value.abs();
         if matters { difference / self.difference.standard_error() } else { 0.0 }
     }
 
     pub fn persists(&self) -> bool {
-        self.mean.has_varied() && self.mean.spread() > 2.5 * self.difference.spread()
+        self.mean.has_varied() && self.mean.spread() > APART * self.difference.spread()
     }
 }
 
@@ -89,21 +103,21 @@ impl Simulator<'_> {
     ) -> Result<Option<Design>> {
         let drift = halves.iter().map(|it| it.drift(self.effort.precision)).fold(0.0, f64::max);
         // Among many quantities, some drift by chance.
-        let noticeable = 2.5 + 0.5 * (halves.len() as f64).ln();
-        if drift > noticeable && 2.0 * steps <= self.effort.at_most() && design.length < 1e290 {
+        let noticeable = NOTICEABLE + 0.5 * (halves.len() as f64).ln();
+        if drift > noticeable && 2.0 * steps <= self.effort.at_most() && design.length < LONGEST {
             let room = self.effort.at_most() / steps;
             return Ok(Some(
-                design.lengthened(growth.unwrap_or(0.0).max(if drift > 10.0 { 8.0 } else { 2.0 }).min(room)),
+                design.lengthened(growth.unwrap_or(0.0).max(if drift > STRONG { 8.0 } else { 2.0 }).min(room)),
             ));
-        } else if drift > noticeable + 2.0 {
+        } else if drift > noticeable + INTOLERABLE {
             return Err(unsettled());
         }
         Ok(growth.and_then(|growth| {
-            if !halves.iter().any(Halves::persists) && steps > 100.0 * design.runs as f64 {
-                return Some(design.lengthened(growth)).filter(|next| next.round < 40);
+            if !halves.iter().any(Halves::persists) && steps > FEW_STEPS * design.runs as f64 {
+                return Some(design.lengthened(growth)).filter(|next| next.round < MOST_ROUNDS);
             }
-            let runs = ((design.runs as f64 * growth.powf(0.8)) as usize).min(MOST_RUNS);
-            (runs > design.runs).then(|| Design { runs, ..design.lengthened(growth.powf(0.2)) })
+            let runs = ((design.runs as f64 * growth.powf(TO_RUNS)) as usize).min(MOST_RUNS);
+            (runs > design.runs).then(|| Design { runs, ..design.lengthened(growth.powf(1.0 - TO_RUNS)) })
         }))
     }
 
@@ -129,7 +143,7 @@ impl Simulator<'_> {
             let goals: Vec<Goal> = means.iter().copied().map(Goal::from).collect();
             // Runs that have all deadlocked learn nothing from being longer.
             let are_dead = halves[rewards].mean.mean().value == 1.0;
-            let work = if are_dead { 100.0 * design.runs as f64 } else { steps };
+            let work = if are_dead { FEW_STEPS * design.runs as f64 } else { steps };
             match self.next_design(design, &halves, self.effort.growth(&goals, steps), work)? {
                 Some(next) => design = next,
                 None => {

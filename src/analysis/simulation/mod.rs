@@ -24,6 +24,7 @@ use effort::Goal;
 use machine::Machine;
 use rand::SeedableRng;
 use rayon::prelude::*;
+use serde::{Serialize, de::DeserializeOwned};
 use walker::Walker;
 
 use super::{Account, Analyst, Context, Guarantee, PassageFigures, PassageRequest, Snapshot, Technique, Watching};
@@ -81,11 +82,11 @@ impl<'a> Simulator<'a> {
 
     /// `work` adds what one replication finds to the list of its block, and returns its steps. `merge` gets those
     /// lists in order, with the numbers of their blocks. Returns the steps of all.
-    fn replicate(
+    fn replicate<T: Send + Serialize + DeserializeOwned>(
         &self,
         replications: Range<usize>,
-        work: impl Fn(usize, &mut Vec<f64>) -> Result<u64> + Sync,
-        mut merge: impl FnMut(usize, Vec<f64>),
+        work: impl Fn(usize, &mut Vec<T>) -> Result<u64> + Sync,
+        mut merge: impl FnMut(usize, Vec<T>),
     ) -> Result<f64> {
         let border = |block: usize| replications.start + replications.len() * block / BLOCKS;
         let block = |block: usize| {
@@ -112,7 +113,8 @@ impl<'a> Simulator<'a> {
                 steps += own_steps;
                 merge(number, found);
             }
-            self.monitor.step("simulating", border(BLOCKS.min(first + together)), Some(replications.end))?;
+            let done = border(BLOCKS.min(first + together)) - replications.start;
+            self.monitor.step("simulating", done, Some(replications.len()))?;
         }
         Ok(steps as f64)
     }
@@ -196,10 +198,11 @@ impl Analyst for Simulator<'_> {
 
     /// Those that some runs come across.
     fn values_of(&mut self, expr: &Expr) -> Result<Vec<f64>> {
+        const STEPS: u64 = 50_000;
         let (program, mut values) = (Program::new(expr), hashbrown::HashSet::new());
         for replication in 0..BLOCKS {
             let (mut walker, _) = self.start(replication);
-            while walker.steps < 50_000 {
+            while walker.steps < STEPS {
                 values.extend(walker.is_resting().then(|| (program.evaluate(&walker.state) + 0.0).to_bits()));
                 if walker.advance(f64::INFINITY)?.is_none() {
                     break;

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     analysis::{PassageFigures, PassageRequest},
     expr::Program,
-    probe::{End, Start, Stopwatch},
+    probe::{Start, Stopwatch},
     source::{Diagnostic, Result},
     system::{ActionId, EndId, Timing},
 };
@@ -20,7 +20,7 @@ const STEPS_PER_PASSAGE: u64 = 10;
 const MOST_PASSAGES: usize = 40_000_000;
 
 /// The stopwatch compiled.
-struct Watch {
+struct Conditions {
     initial: Timing,
     source: Option<Program>,
     first_entry: bool,
@@ -32,7 +32,7 @@ struct Watch {
 
 /// The passages of one path.
 struct Lap<'a> {
-    watch: &'a Watch,
+    watch: &'a Conditions,
     /// When those that are under way began.
     open: Vec<f64>,
     starts: usize,
@@ -42,7 +42,7 @@ struct Lap<'a> {
     may_start: bool,
     last_timed: ActionId,
     last_rest: Vec<i32>,
-    found: &'a mut Vec<f64>,
+    found: &'a mut Vec<Timed>,
 }
 
 impl Lap<'_> {
@@ -59,7 +59,7 @@ impl Lap<'_> {
 
     fn end(&mut self, end: EndId, time: f64) {
         let end = if end == ActionId::UNNAMED.into() { self.last_timed.into() } else { end };
-        self.found.extend(self.open.drain(..).flat_map(|start| Timed { start, duration: time - start, end }.encoded()));
+        self.found.extend(self.open.drain(..).map(|start| Timed { start, duration: time - start, end }));
         self.may_start = true;
     }
 
@@ -78,7 +78,7 @@ impl Lap<'_> {
     /// Conditions are tested where time passes. A move back to the same state is no new visit.
     #[inline]
     fn rest(&mut self, walker: &Walker<'_>) {
-        let Watch { source, target, first_entry, .. } = self.watch;
+        let Conditions { source, target, first_entry, .. } = self.watch;
         if source.is_none() && target.is_none()
             || !walker.is_resting()
             || source.is_some() && walker.state == self.last_rest
@@ -100,21 +100,15 @@ impl Lap<'_> {
 
 impl Simulator<'_> {
     pub(super) fn time_passage(&mut self, stopwatch: &Stopwatch, request: &PassageRequest) -> Result<PassageFigures> {
-        let watch = Watch {
-            initial: match stopwatch.start {
-                Start::Initial if !stopwatch.has_memory() => Timing { begins: true, ..Timing::default() },
-                _ => self.observed.initial_timing,
-            },
+        let watch = Conditions {
+            initial: self.observed.timing_at_start(stopwatch),
             source: if let Start::Condition { holds, .. } = &stopwatch.start {
                 Some(Program::new(holds))
             } else {
                 None
             },
             first_entry: matches!(stopwatch.start, Start::Condition { first_entry: true, .. }),
-            target: match &stopwatch.end {
-                End::Condition(holds) if !stopwatch.has_memory() => Some(Program::new(holds)),
-                _ => None,
-            },
+            target: stopwatch.target().map(Program::new),
             // The density at the last time needs a look beyond it.
             patience: 1.5 * request.horizon(),
         };
@@ -128,11 +122,11 @@ impl Simulator<'_> {
     /// Adds the passages that begin before `closing`, up to so many.
     fn lap(
         &self,
-        watch: &Watch,
+        watch: &Conditions,
         replication: usize,
         closing: impl FnOnce(&mut Walker<'_>) -> f64,
         most_starts: usize,
-        found: &mut Vec<f64>,
+        found: &mut Vec<Timed>,
     ) -> Result<u64> {
         let (mut walker, mut run) = self.start(replication);
         let (open, last_rest, last_timed, closing) = (Vec::new(), Vec::new(), ActionId::UNNAMED, closing(&mut walker));
@@ -162,16 +156,16 @@ impl Simulator<'_> {
     }
 
     /// One passage from each replication: the first that begins by `closing`.
-    fn first_passages(&mut self, watch: &Watch, closing: f64, request: &PassageRequest) -> Result<PassageFigures> {
+    fn first_passages(&mut self, watch: &Conditions, closing: f64, request: &PassageRequest) -> Result<PassageFigures> {
         let (mut durations, mut steps) = (Durations::default(), 0.0);
         let mut replications = 0..self.effort.replications.unwrap_or(4 * BLOCKS);
         // A passage that never ends is met here, by one thread, rather than by all of them in turn.
         self.lap(watch, 0, |_| closing, 1, &mut Vec::new())?;
         loop {
-            let work = |replication, found: &mut Vec<f64>| self.lap(watch, replication, |_| closing, 1, found);
-            steps += self
-                .replicate(replications.clone(), work, |block, found| durations.add(block, Timed::decoded(&found)))?;
-            let (figures, goals) = durations.figures(request, &self.observed.symbols)?;
+            let work = |replication, found: &mut Vec<Timed>| self.lap(watch, replication, |_| closing, 1, found);
+            steps +=
+                self.replicate(replications.clone(), work, |block, found| durations.add(block, found.into_iter()))?;
+            let (figures, goals) = durations.figures(request, self.observed)?;
             let growth = self.effort.growth(&goals, steps).or((durations.len() < 2000 && steps < 1e6).then_some(16.0));
             let wanted =
                 growth.filter(|_| self.effort.replications.is_none()).map(|it| (replications.end as f64 * it) as usize);
@@ -186,36 +180,35 @@ impl Simulator<'_> {
     }
 
     /// The passages of long runs, so that each start weighs as much as it happens. If starts die out, the first.
-    fn recurring_passages(&mut self, watch: &Watch, request: &PassageRequest) -> Result<PassageFigures> {
+    fn recurring_passages(&mut self, watch: &Conditions, request: &PassageRequest) -> Result<PassageFigures> {
         let mut design = self.first_design(BLOCKS)?;
         loop {
-            let work = |replication, found: &mut Vec<f64>| {
+            let work = |replication, runs: &mut Vec<[Vec<Timed>; 3]>| {
                 let (mut all, mut stations) = (Vec::new(), [0.0; 3]);
                 let closing = |walker: &mut Walker<'_>| {
                     stations = design.stations(walker);
                     stations[2]
                 };
                 let steps = self.lap(watch, replication, closing, usize::MAX, &mut all)?;
-                // The list of a run begins with its length, and each start becomes the number of its part of the run.
-                let part = |timed: &Timed| stations.iter().filter(|&&station| timed.start >= station).count() as f64;
-                found.push(all.len() as f64);
-                found.extend(Timed::decoded(&all).flat_map(|timed| Timed { start: part(&timed), ..timed }.encoded()));
+                // By the part of the run that they begin in: the warm-up, or one of the halves.
+                let mut parts = [const { Vec::new() }; 3];
+                all.into_iter()
+                    .for_each(|timed| parts[stations[..2].partition_point(|&it| it <= timed.start)].push(timed));
+                runs.push(parts);
                 Ok(steps)
             };
             let (mut durations, mut totals, mut early) = (Durations::default(), Vec::new(), 0);
-            let steps = self.replicate(design.replications(), work, |block, found| {
-                let mut rest = &found[..];
-                while let Some((&length, after)) = rest.split_first() {
-                    let (run, later) = after.split_at(length as usize);
-                    let part = |part: f64| Timed::decoded(run).filter(move |timed| timed.start == part);
-                    let ended = |half: f64| part(half).map(|timed| timed.duration).filter(|it| it.is_finite()).sum();
-                    totals.push([[1.0, 2.0].map(|half| part(half).count() as f64), [1.0, 2.0].map(ended)]);
-                    durations.add(block, part(1.0).chain(part(2.0)));
-                    (early, rest) = (early + part(0.0).count(), later);
+            let steps = self.replicate(design.replications(), work, |block, runs| {
+                for [warm_up, halves @ ..] in runs {
+                    let ended =
+                        |half: &Vec<Timed>| half.iter().map(|timed| timed.duration).filter(|it| it.is_finite()).sum();
+                    totals.push([halves.each_ref().map(|half| half.len() as f64), halves.each_ref().map(ended)]);
+                    durations.add(block, halves.into_iter().flatten());
+                    early += warm_up.len();
                 }
             })?;
             if durations.len() == 0 {
-                if steps < self.effort.readily() / 8.0 && design.replications().start < 8 << 24 {
+                if steps < self.effort.readily() / 8.0 && design.round < 8 {
                     design = design.lengthened(8.0);
                     continue;
                 } else if early > 0 {
@@ -223,7 +216,7 @@ impl Simulator<'_> {
                 }
                 return Err(Diagnostic::new("the passage never starts in any simulated run").no_answer());
             }
-            let (figures, goals) = durations.figures(request, &self.observed.symbols)?;
+            let (figures, goals) = durations.figures(request, self.observed)?;
             let lacking = self
                 .effort
                 .replications

@@ -4,7 +4,6 @@
 
 use std::collections::BTreeMap;
 
-use indexmap::IndexSet;
 use rayon::prelude::*;
 
 use super::{
@@ -14,26 +13,17 @@ use super::{
 use crate::{
     analysis::{Ending, Moments, PassageFigures, PassageRequest, Point, Quantile},
     numeric::{Estimate, roots::round_up},
+    probe::Observed,
     source::{Diagnostic, Result},
     system::EndId,
 };
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Timed {
     pub start: f64,
     /// Infinite if it did not end.
     pub duration: f64,
     pub end: EndId,
-}
-
-impl Timed {
-    pub fn encoded(self) -> [f64; 3] {
-        [self.start, self.duration, self.end.0.into()]
-    }
-
-    pub fn decoded(list: &[f64]) -> impl Iterator<Item = Self> + Clone {
-        list.as_chunks().0.iter().map(|&[start, duration, end]| Self { start, duration, end: EndId(end as u32) })
-    }
 }
 
 #[derive(Default)]
@@ -79,11 +69,7 @@ impl Durations {
     }
 
     /// With those that decide how much more to simulate.
-    pub fn figures(
-        &mut self,
-        request: &PassageRequest,
-        names: &IndexSet<String>,
-    ) -> Result<(PassageFigures, Vec<Goal>)> {
+    pub fn figures(&mut self, request: &PassageRequest, observed: &Observed) -> Result<(PassageFigures, Vec<Goal>)> {
         if self.groups.len() < 2 {
             return Err(Diagnostic::new("too few passages start in the simulated runs to give an interval").no_answer());
         }
@@ -104,9 +90,7 @@ impl Durations {
 
         let ends = std::collections::BTreeSet::from_iter(self.groups.values().flat_map(|it| it.by_end.keys().copied()));
         let ends: Vec<EndId> = ends.into_iter().filter(|_| request.ends).collect();
-        let name = |end: EndId| {
-            Some(names[end.index()].as_str()).filter(|name| !name.is_empty()).unwrap_or("(unnamed)").to_owned()
-        };
+        let name = |end: EndId| observed.end_name(end);
         let ending =
             |&end: &EndId| Ending { name: name(end), probability: self.share(|it| it.ended_by(f64::MAX, Some(end))) };
         figures.ends = ends.iter().map(ending).collect();

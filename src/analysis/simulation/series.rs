@@ -6,7 +6,7 @@ use super::{
     statistics::Sample,
 };
 use crate::{
-    analysis::{Snapshot, Watching},
+    analysis::{Snapshot, Watching, settling::unsettled},
     ask::{Reward, Times},
     numeric::{Estimate, roots::round_up},
     source::{Diagnostic, Result},
@@ -147,7 +147,7 @@ impl Simulator<'_> {
             }
             (end, spent) = (2.0 * end, spent + record.steps);
         }
-        Err(Diagnostic::new("the series does not settle").help("give its range with `--stop-time`").no_answer())
+        Err(unsettled())
     }
 }
 

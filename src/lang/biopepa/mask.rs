@@ -1,13 +1,17 @@
 //! What a grammar cannot tell in Bio-PEPA: a hyphen from a minus, and a comment from a remainder.
 
+use std::sync::Arc;
+
 use hashbrown::HashSet;
+
+use crate::source::{Result, Source, comments};
 
 /// What the grammar sees in the place of a hyphen.
 const HYPHEN: &str = "\u{1}";
 
 /// The text with blanks for its comments, and with the hyphens marked in the names that it defines or is `given`.
-pub fn masked(text: &str, given: &[&str]) -> String {
-    let mut text = without_comments(text);
+pub fn masked(source: &Arc<Source>, given: &[&str]) -> Result<String> {
+    let mut text = without_comments(source)?;
     let is_defined = |end: usize| text[end..].trim_start().strip_prefix('=').is_some_and(|rest| !rest.starts_with('='));
     let runs = hyphenated_runs(&text);
     let defined = runs.iter().filter(|run| is_defined(run.end)).map(|run| &text[run.clone()]);
@@ -29,7 +33,7 @@ pub fn masked(text: &str, given: &[&str]) -> String {
     }
     drop(known);
     hyphens.into_iter().for_each(|at: usize| text.replace_range(at..=at, HYPHEN));
-    text
+    Ok(text)
 }
 
 fn hyphenated_runs(text: &str) -> Vec<std::ops::Range<usize>> {
@@ -44,22 +48,12 @@ fn hyphenated_runs(text: &str) -> Vec<std::ops::Range<usize>> {
 }
 
 /// Within square brackets, `%` is an operator.
-fn without_comments(text: &str) -> String {
-    let (mut kept, mut depth) = (String::with_capacity(text.len()), 0_usize);
-    while let Some(next) = text[kept.len()..].chars().next() {
-        let rest = &text[kept.len()..];
-        let comment = match next {
-            '/' if rest.starts_with("/*") => rest[2..].find("*/").map_or(rest.len(), |end| end + 4),
-            _ if rest.starts_with("//") || next == '%' && depth == 0 => rest.find('\n').unwrap_or(rest.len()),
-            _ => 0,
-        };
-        match next {
-            _ if comment > 0 => {
-                kept.extend(rest.bytes().take(comment).map(|byte| if byte == b'\n' { '\n' } else { ' ' }))
-            }
-            _ => kept.push(next),
+fn without_comments(source: &Arc<Source>) -> Result<String> {
+    let (mut depth, mut counted) = (0_usize, 0);
+    comments::blanked(source, |before, _| {
+        for byte in before[std::mem::replace(&mut counted, before.len())..].bytes() {
+            depth = (depth + usize::from(byte == b'[')).saturating_sub(usize::from(byte == b']'));
         }
-        depth = (depth + usize::from(next == '[')).saturating_sub(usize::from(next == ']'));
-    }
-    kept
+        depth == 0
+    })
 }

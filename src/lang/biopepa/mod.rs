@@ -1,5 +1,6 @@
 //! Bio-PEPA, lowered to a net with a rule for each reaction.
 
+mod kinetics;
 mod mask;
 mod network;
 mod reactions;

@@ -2,18 +2,19 @@
 
 use std::cell::RefCell;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 use indexmap::IndexSet;
 
 use super::{
-    reactions::{self, Kinetics, Reaction},
+    kinetics::{self, Kinetics},
+    reactions::{self, Reaction},
     species::{Census, Species},
     syntax::{Declaration, File, Role},
 };
 use crate::{
     expr::{Binary, Definition, Definitions, Expr, Overrides, Scope, Syntax, Value, VariableId},
     lang::Settings,
-    source::{Diagnostic, Name, Result, exact, unknown},
+    source::{Diagnostic, Name, Result, by_name, exact, unknown},
     system::{
         Population, Signature,
         net::{Delay, Rule, Update},
@@ -61,7 +62,7 @@ impl Scope for Outer<'_> {
 
     fn call(&self, function: &Name, arguments: &[Syntax], scope: &dyn Scope) -> Option<Result<Value>> {
         let is_explicit = function.text != "fMA" || arguments.len() > 1;
-        reactions::built_in(function, if is_explicit { arguments } else { &[] }, scope, || Ok(Vec::new()))
+        kinetics::built_in(function, if is_explicit { arguments } else { &[] }, scope, || Ok(Vec::new()))
     }
 }
 
@@ -81,7 +82,7 @@ impl Network {
         let scope = Definitions::new(&file.definitions, overrides, outer)?;
         let mut network = Self { warnings: census.warnings.clone(), ..Self::default() };
 
-        let bounds: HashMap<&str, &Declaration> = file.bounds.iter().map(|it| (it.name.text.as_str(), it)).collect();
+        let bounds = by_name(&file.bounds, |bounds| &bounds.name)?;
         for species in census.species.values() {
             let declared =
                 bounds.get(species.name.text.as_str()).or(bounds.get(species.behaviour.species.text.as_str()));
@@ -146,19 +147,14 @@ impl Network {
     }
 
     fn add_reactions(&mut self, reactions: &[Reaction<'_>], laws: &[Definition], scope: &dyn Scope) -> Result<()> {
-        let mut by_name = indexmap::IndexMap::new();
-        for law in laws {
-            if let Some(first) = by_name.insert(&law.name.text, law) {
-                return Err(law.name.defined_twice(&first.name).into());
-            }
-        }
+        let laws = by_name(laws, |law| &law.name)?;
         for reaction in reactions {
             let name = reaction.name;
             let lawless =
-                || unknown("kinetic law", &name.text, by_name.keys()).at(&name.span).note("every reaction needs one");
-            self.add_rule(reaction, by_name.get(&name.text).ok_or_else(lawless)?, scope)?;
+                || unknown("kinetic law", &name.text, laws.keys()).at(&name.span).note("every reaction needs one");
+            self.add_rule(reaction, laws.get(name.text.as_str()).ok_or_else(lawless)?, scope)?;
         }
-        let unused = laws.iter().map(|law| &law.name).filter(|name| self.signature.find_action(&name.text).is_none());
+        let unused = laws.values().map(|law| &law.name).filter(|name| self.signature.find_action(&name.text).is_none());
         self.warnings
             .extend(unused.map(|name| name.span.error(format!("no species takes part in the reaction `{name}`"))));
         Ok(())

@@ -7,7 +7,7 @@ use super::syntax::{Behaviour, File, Member, System};
 use crate::{
     expr::Syntax,
     limits,
-    source::{Diagnostic, Name, Result, grammar::too_deep, list, unknown},
+    source::{Diagnostic, Name, Result, by_name, grammar::too_deep, list, unknown},
 };
 
 /// One count: a species, in one location if the model has any.
@@ -36,13 +36,10 @@ pub struct Census<'a> {
 
 impl<'a> Census<'a> {
     pub fn new(file: &'a File) -> Result<Self> {
-        let mut behaviours = IndexMap::new();
-        for behaviour in &file.behaviours {
-            if let Some(first) = behaviours.insert(behaviour.species.text.as_str(), behaviour) {
-                return Err(behaviour.species.defined_twice(&first.species).into());
-            }
-        }
-        let parts = file.parts.iter().map(|(name, system)| (name.text.as_str(), system)).collect();
+        let behaviours = by_name(&file.behaviours, |behaviour| &behaviour.species)?;
+        let parts =
+            by_name(&file.parts, |(name, _)| name)?.into_iter().map(|(name, (_, system))| (name, system)).collect();
+        by_name(&file.locations, |location| &location.name)?;
         let mut census = Self { species: IndexMap::new(), warnings: Vec::new(), behaviours, parts, is_complete: false };
         census.add(&file.system, 0)?;
         if census.is_complete {

@@ -99,7 +99,7 @@ impl Declaration {
 
 /// `given` are the names that have values from outside.
 pub fn parse(source: &Arc<Source>, given: &[&str]) -> Result<File> {
-    let text = masked(&source.text, given);
+    let text = masked(source, given)?;
     let (pairs, locator) = grammar::parse_masked::<Grammar, _>(Rule::model, &source.whole(), &text)?;
     let (mut file, mut bracketed) = (File::default(), Vec::new());
     for pair in pairs {

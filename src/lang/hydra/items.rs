@@ -6,7 +6,7 @@ use super::code::{Grammar, Rule};
 use crate::{
     limits,
     source::{
-        Name, Result, Source, Span,
+        Diagnostic, Name, Result, Source, Span, comments,
         grammar::{self, too_deep},
         unknown,
     },
@@ -51,41 +51,58 @@ impl Item {
     }
 }
 
-/// The same source with blanks in place of its comments. Also checks that its braces match.
-pub fn without_comments(source: &Arc<Source>) -> Result<Arc<Source>> {
-    let (text, mut kept, mut open) = (&source.text, String::with_capacity(source.text.len()), Vec::new());
-    while let Some(next) = text[kept.len()..].chars().next() {
-        let (at, rest) = (kept.len(), &text[kept.len()..]);
-        let here = || source.span(at..at + 1);
-        let comment = match next {
-            '%' if !is_remainder(&kept, &rest[1..]) => rest.find('\n').unwrap_or(rest.len()),
-            '/' if rest.starts_with("//") => rest.find('\n').unwrap_or(rest.len()),
-            '/' if rest.starts_with("/*") => {
-                4 + rest[2..].find("*/").ok_or_else(|| here().error("this comment never ends"))?
-            }
-            '{' if open.len() == limits::NESTING => return Err(too_deep(&here()).into()),
-            '{' => {
-                open.push(at);
-                0
-            }
-            '}' => open.pop().map(|_| 0).ok_or_else(|| here().error("this `}` closes nothing"))?,
-            _ => 0,
-        };
-        kept.extend(rest[..comment].bytes().map(|byte| if byte == b'\n' { '\n' } else { ' ' }));
-        kept.extend((comment == 0).then_some(next));
+/// The same source with blanks in place of its comments, and warnings of those that may be meant as remainders.
+/// Also checks that its braces match.
+pub fn without_comments(source: &Arc<Source>) -> Result<(Arc<Source>, Vec<Diagnostic>)> {
+    let (mut warnings, mut open) = (Vec::new(), Vec::new());
+    let here = |at: usize| source.span(at..at + 1);
+    let kept =
+        comments::blanked(source, |before, after| {
+            let meaning = percent(before, after);
+            warnings.extend((meaning == Percent::Doubtful).then(|| {
+                here(before.len()).error("this `%` begins a comment").help("for a remainder, write `(x % 2)`")
+            }));
+            meaning != Percent::Remainder
+        })?;
+    for (at, brace) in kept.match_indices(['{', '}']) {
+        match brace {
+            "{" if open.len() == limits::NESTING => return Err(too_deep(&here(at)).into()),
+            "{" => open.push(at),
+            _ => _ = open.pop().ok_or_else(|| here(at).error("this `}` closes nothing"))?,
+        }
     }
     match open.pop() {
-        Some(at) => Err(source.span(at..at + 1).error("this `{` is never closed").into()),
-        None => Ok(Source::verbatim(source.name.clone(), kept)),
+        Some(at) => Err(here(at).error("this `{` is never closed").into()),
+        None => Ok((Source::verbatim(source.name.clone(), kept), warnings)),
     }
 }
 
+#[derive(PartialEq)]
+enum Percent {
+    Comment,
+    /// A comment that is one number after an operand.
+    Doubtful,
+    Remainder,
+}
+
 /// `%` begins a comment, unless it stands between two operands and the line goes on like C.
-fn is_remainder(before: &str, after: &str) -> bool {
+fn percent(before: &str, after: &str) -> Percent {
     let is_word = |c: char| c.is_alphanumeric() || c == '_';
     let (before, after) = (before.trim_end_matches([' ', '\t']), after.trim_start_matches([' ', '\t', '=']));
-    let past_operand = after.trim_start_matches(is_word).trim_start_matches([' ', '\t']);
-    let goes_on = past_operand.starts_with(|c| "();}=<>!+-*/&|?:%".contains(c))
-        && (after.starts_with(is_word) || after.starts_with('('));
-    before.ends_with(|c| is_word(c) || c == ')') && goes_on
+    let is_number = after.starts_with(|c: char| c.is_ascii_digit());
+    let past_operand =
+        after.trim_start_matches(|c| is_word(c) || is_number && c == '.').trim_start_matches([' ', '\t']);
+    let is_argument = || {
+        let statement = before.rsplit(['{', '}', ';']).next().unwrap_or_default();
+        statement.matches('(').count() > statement.matches(')').count()
+    };
+    if !before.ends_with(|c| is_word(c) || c == ')') || !after.starts_with(|c| is_word(c) || c == '(') {
+        return Percent::Comment;
+    }
+    match past_operand.chars().next() {
+        Some(',') if is_argument() => Percent::Remainder,
+        Some(next) if "();}=<>!+-*/&|?:%".contains(next) => Percent::Remainder,
+        Some('\n') if is_number => Percent::Doubtful,
+        _ => Percent::Comment,
+    }
 }

@@ -1,12 +1,14 @@
 //! The `.mod` files of Hydra and DNAmaca, lowered to a net.
 
 mod code;
+mod execute;
 mod items;
 mod measures;
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use code::{C, Execution, Statement};
+use code::Statement;
+use execute::{CScope, Execution};
 use indexmap::IndexMap;
 use items::Item;
 
@@ -14,7 +16,7 @@ use super::{FrontEnd, Lowered, Settings};
 use crate::{
     expr::{Definition, Definitions, Expr, Scope, Syntax, Value, VariableId},
     limits,
-    source::{Name, Result, Source, Span, unknown},
+    source::{Cause, Diagnostic, Name, Result, Source, Span, unknown},
     system::{
         Population, Signature,
         net::{Delay, Invariant, Net, NotPositive, Rule, Update},
@@ -48,6 +50,7 @@ pub struct Model {
     transitions: Vec<Transition>,
     blocks: Vec<Item>,
     headers: Vec<Span>,
+    warnings: Vec<Diagnostic>,
 }
 
 struct Transition {
@@ -61,10 +64,10 @@ struct Transition {
 }
 
 pub fn parse(source: &Arc<Source>) -> Result<Model> {
-    let source = items::without_comments(source)?;
+    let (source, warnings) = items::without_comments(source)?;
     let blocks = Item::all_in(&source.whole(), &BLOCKS)?;
     let body = Item::find(&blocks, "model")?.ok_or_else(|| source.span(0..0).error("this file has no `\\model`"))?;
-    let mut model = Model::default();
+    let mut model = Model { warnings, ..Model::default() };
     let headers = blocks.iter().filter(|block| block.keyword.text == "header");
     for item in Item::all_in(body, &MODEL_PARTS)?.iter().chain(headers) {
         model.add(item)?;
@@ -138,7 +141,7 @@ impl Model {
     }
 
     fn net(&self, settings: &Settings<'_>) -> Result<Lowered> {
-        let outer = C(|name: &Name| Ok(Value { expr: self.variable(name)?.into(), is_integer: true }));
+        let outer = CScope(|name: &Name| Ok(Value { expr: self.variable(name)?.into(), is_integer: true }));
         let scope = Definitions::new(&self.definitions, settings.overrides, outer)?;
         let (mut signature, initial) = (Signature::default(), self.assignments(&self.initial, &scope, true)?);
         for (index, name) in self.variables.values().enumerate() {
@@ -212,12 +215,15 @@ impl FrontEnd for Model {
                 .iter()
                 .any(|header| header.text().split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name))
         };
-        self.net(settings).map_err(|error| {
-            error.map(|fault| match fault.message().strip_prefix("unknown ").and_then(|rest| rest.split('`').nth(1)) {
-                Some(name) if is_in_a_header(name) => fault.note("it is C++ from `\\header`, which ipc does not run"),
-                _ => fault,
-            })
-        })
+        let explained = |fault: Diagnostic| match fault.cause() {
+            Some(Cause::Unknown(name)) if is_in_a_header(name) => {
+                fault.note("it is C++ from `\\header`, which ipc does not run")
+            }
+            _ => fault,
+        };
+        let mut lowered = self.net(settings).map_err(|error| error.map(explained))?;
+        lowered.warnings.extend(self.warnings.iter().cloned());
+        Ok(lowered)
     }
 
     fn own_runs(&self) -> usize {

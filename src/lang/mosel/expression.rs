@@ -9,10 +9,9 @@ use pest::{
 
 use crate::{
     expr::{Binary, Form, Syntax, Unary},
-    limits,
     source::{
         Name, Result,
-        grammar::{Locator, Parts, too_deep},
+        grammar::{Grip, Locator, Parts, Sign},
     },
 };
 
@@ -59,10 +58,13 @@ fn nested(pair: Pair<'_, Rule>, locator: &Locator, depth: usize) -> Result<Synta
 
 /// A long list of branches is halved, so that it is no deep tree.
 fn choice(branches: &[[Syntax; 2]], otherwise: Syntax) -> Syntax {
+    const SHORT: usize = 16;
     let span = otherwise.span.clone();
     let parts = match branches {
         [] => return otherwise,
-        [[condition, then], rest @ ..] if rest.len() < 16 => [condition.clone(), then.clone(), choice(rest, otherwise)],
+        [[condition, then], rest @ ..] if rest.len() < SHORT => {
+            [condition.clone(), then.clone(), choice(rest, otherwise)]
+        }
         _ => {
             let (early, late) = branches.split_at(branches.len() / 2);
             let any =
@@ -75,18 +77,14 @@ fn choice(branches: &[[Syntax; 2]], otherwise: Syntax) -> Syntax {
 }
 
 fn operations(pair: Pair<'_, Rule>, locator: &Locator, depth: usize) -> Result<Syntax> {
-    // The Pratt parser recurses once for each sign and each power that is still open.
-    let mut open = 0;
-    for part in pair.clone().into_inner() {
-        match part.as_rule() {
-            Rule::op_not | Rule::op_negate | Rule::op_power => open += 1,
-            Rule::op_or | Rule::op_and | Rule::op_sum | Rule::op_product => open = 0,
-            _ => {}
-        }
-        if depth + open > limits::NESTING {
-            return Err(too_deep(&locator.span(&part)).into());
-        }
-    }
+    let parts = Vec::from_iter(Parts::of(pair));
+    locator.check_signs(&parts, depth, |sign| match sign {
+        Rule::op_not => Some(Sign::Opens(Grip::Logical)),
+        Rule::op_negate | Rule::op_power => Some(Sign::Opens(Grip::Arithmetical)),
+        Rule::op_or | Rule::op_and => Some(Sign::Closes(Grip::Logical)),
+        Rule::op_comparison | Rule::op_sum | Rule::op_product => Some(Sign::Closes(Grip::Arithmetical)),
+        _ => None,
+    })?;
     PRECEDENCE
         .map_primary(|operand| nested(operand, locator, depth))
         .map_prefix(|sign, operand| {
@@ -95,5 +93,5 @@ fn operations(pair: Pair<'_, Rule>, locator: &Locator, depth: usize) -> Result<S
             Ok(Syntax { span: locator.span(&sign).to(&operand.span), form: Form::Unary(operator, Box::new(operand)) })
         })
         .map_infix(|left, sign, right| Ok(left?.binary(Binary::of_sign(sign.as_str()), right?)))
-        .parse(Parts::of(pair))
+        .parse(parts.into_iter())
 }

@@ -1,6 +1,6 @@
 //! The constructs of the older MOSEL, and what takes the place of each.
 
-use crate::source::{Error, Span};
+use crate::source::{Cause, Diagnostic, Error, Span};
 
 /// Words that follow one another, where `^` is the start of a statement and `_` any name.
 const CHANGES: [(&[&str], &str); 24] = [
@@ -36,6 +36,24 @@ const CHANGES: [(&[&str], &str); 24] = [
     (&["ENUM _ {"], "`ENUM state := {down, up};`"),
 ];
 
+/// Those that begin a statement.
+const KEYWORDS: [&str; 14] = [
+    "CONST",
+    "PARAMETER",
+    "ENUM",
+    "NODE",
+    "FUNC",
+    "COND",
+    "ASSERT",
+    "TIME",
+    "FROM",
+    "TO",
+    "IF",
+    "PRINT",
+    "RESULT",
+    "PICTURE",
+];
+
 /// Adds the MOSEL-2 form to an error, if the text that it is about has an older construct.
 pub fn explain(error: Error, text: &Span) -> Error {
     let mut words = vec!["^"];
@@ -52,12 +70,20 @@ pub fn explain(error: Error, text: &Span) -> Error {
     let has = |pattern: &&str| {
         words.windows(pattern.split(' ').count()).any(|run| run.iter().zip(pattern.split(' ')).all(fits))
     };
-    let found =
-        |word: &str| error.diagnostic().is_some_and(|fault| fault.message().ends_with(&format!("found `{word}`")));
+    let unexpected = match error.diagnostic().and_then(Diagnostic::cause) {
+        Some(Cause::Unexpected(word)) => word.as_str(),
+        _ => "",
+    };
     let letters = [("W", "`RATE`"), ("P", "`WEIGHT`, after `THEN {` if the rule has a rate")];
-    let letter = letters.iter().find(|(word, _)| found(word)).map(|(_, form)| *form);
+    let letter = letters.iter().find(|(word, _)| *word == unexpected).map(|(_, form)| *form);
     match CHANGES.iter().find(|(patterns, _)| patterns.iter().any(has)).map(|(_, form)| *form).or(letter) {
         Some(form) => error.map(|fault| fault.help(format!("this is the older MOSEL; MOSEL-2 has {form}"))),
+        None if KEYWORDS.iter().any(|keyword| {
+            words.get(1).is_some_and(|first| first != keyword && first.eq_ignore_ascii_case(keyword))
+        }) =>
+        {
+            error.map(|fault| fault.help("the keywords of MOSEL-2 are in capitals"))
+        }
         None => error,
     }
 }

@@ -5,7 +5,7 @@ use pest::iterators::Pair;
 use super::{
     Builder,
     expression::{Rule, expression},
-    symbols::{Place, Symbol},
+    symbols::{Context, Symbol},
 };
 use crate::{
     ask::{Across, Curve, Item, Picture, Quantity},
@@ -23,7 +23,7 @@ impl Builder<'_> {
         let body = expression(parts.last().expect("a result has a value"), locator)?;
         let value = match is_duration {
             true => self.results.borrow_mut().quantity(Quantity::TimeTo(self.symbols.scope().condition(&body)?)),
-            false => Place { results: Some(&self.results), ..self.symbols.scope() }.number(&body)?,
+            false => Context { results: Some(&self.results), ..self.symbols.scope() }.number(&body)?,
         };
         let item = is_printed.then(|| Item::Formula { name: name.text.clone(), value: value.clone(), span: body.span });
         self.results.get_mut().items.extend(item);

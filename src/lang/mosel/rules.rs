@@ -22,7 +22,7 @@ use crate::{
 };
 
 /// What a rule takes from a node, and what it puts into it.
-type Arcs = [Option<(Arc, Name)>; 2];
+type Arcs = [Option<(Inscription, Name)>; 2];
 
 /// The parts of a rule that have been read so far.
 #[derive(Clone, Default)]
@@ -37,7 +37,7 @@ struct Draft {
 }
 
 #[derive(Clone)]
-enum Arc {
+enum Inscription {
     Amount(Expr),
     Value(u32),
 }
@@ -56,7 +56,8 @@ impl Builder<'_> {
             self.signature
                 .populations
                 .push(Population { is_reported: false, ..Population::new(&name.text, variable.into()) });
-            let (node, token) = (Node { variable, capacity: Some(1), enumeration: None }, Arc::Amount(Expr::TRUE));
+            let (node, token) =
+                (Node { variable, capacity: Some(1), enumeration: None }, Inscription::Amount(Expr::TRUE));
             shared.add_arc(TO, &node, token.clone(), name.clone())?;
             self.add_rule(std::mem::take(&mut shared), &span)?;
             shared.add_arc(FROM, &node, token, name)?;
@@ -105,19 +106,19 @@ impl Builder<'_> {
         let name = locator.name(&parts.required());
         let node = self.symbols.node(&name)?;
         let arc = match parts.next() {
-            None => Arc::Amount(Expr::TRUE),
+            None => Inscription::Amount(Expr::TRUE),
             Some(value) if value.as_rule() == Token::value => {
                 let (value, most) =
                     (expression(Parts::of(value).required(), locator)?, node.capacity.unwrap_or(i32::MAX as u32));
-                Arc::Value(scope.count(&value, &format!("a value of `{name}`"), most)?)
+                Inscription::Value(scope.count(&value, &format!("a value of `{name}`"), most)?)
             }
             Some(arity) => match expression(arity, locator)? {
                 arity if matches!(&arity.form, Form::Name(it) if matches!(self.symbols.find(it), Ok(Symbol::Node(_)))) => {
-                    Arc::Amount(scope.number(&arity)?)
+                    Inscription::Amount(scope.number(&arity)?)
                 }
                 arity => match scope.count(&arity, "an arity that is no node", i32::MAX as u32)? {
                     0 => return Err(arity.span.error("an arity must be 1 or more").into()),
-                    count => Arc::Amount(f64::from(count).into()),
+                    count => Inscription::Amount(f64::from(count).into()),
                 },
             },
         };
@@ -195,7 +196,7 @@ impl Builder<'_> {
 }
 
 impl Draft {
-    fn add_arc(&mut self, side: usize, node: &Node, arc: Arc, name: Name) -> Result<()> {
+    fn add_arc(&mut self, side: usize, node: &Node, arc: Inscription, name: Name) -> Result<()> {
         let (_, arcs) = self.arcs.entry(node.variable).or_insert_with(|| (node.clone(), [None, None]));
         match arcs[side].replace((arc, name.clone())) {
             Some(_) => {
@@ -218,16 +219,18 @@ fn once<T>(slot: &mut Option<(T, Span)>, value: T, span: Span) -> Result<()> {
 /// What a rule does to a node. What that needs is added to the conditions.
 fn effect(node: &Node, arcs: Arcs, conditions: &mut Vec<Expr>) -> Result<Update> {
     let (variable, count) = (node.variable, || Expr::from(node.variable));
-    let amount = |arc: Option<(Arc, Name)>| if let Some((Arc::Amount(amount), _)) = arc { amount } else { Expr::FALSE };
+    let amount = |arc: Option<(Inscription, Name)>| {
+        if let Some((Inscription::Amount(amount), _)) = arc { amount } else { Expr::FALSE }
+    };
     match arcs {
-        [None, Some((Arc::Value(new), _))] => Ok(Update::to(variable, f64::from(new).into())),
-        [Some((Arc::Value(old), _)), Some((Arc::Value(new), _))] => {
+        [None, Some((Inscription::Value(new), _))] => Ok(Update::to(variable, f64::from(new).into())),
+        [Some((Inscription::Value(old), _)), Some((Inscription::Value(new), _))] => {
             conditions.push(count().binary(Binary::Equal, f64::from(old)));
             Ok(Update { variable, by: (f64::from(new) - f64::from(old)).into() })
         }
-        [Some((Arc::Value(_), name)), _] | [_, Some((Arc::Value(_), name))] => {
+        [Some((Inscription::Value(_), name)), _] | [_, Some((Inscription::Value(_), name))] => {
             let fault = name.span.error(format!(
-                "`FROM {name}[..]` goes only with `TO {name}[..]`, and that with no other `FROM {name}`"
+                "a rule cannot mix a value and an amount of `{name}`, or take a value without setting one"
             ));
             Err(fault.help("to test a value, use `IF`").into())
         }

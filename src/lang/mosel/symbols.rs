@@ -26,6 +26,7 @@ pub enum Symbol {
         arity: usize,
         body: Expr,
         is_condition: bool,
+        is_open: bool,
     },
     /// Over the quantities of the results.
     Result {
@@ -58,7 +59,7 @@ pub struct Symbols(pub IndexMap<String, (Name, Symbol)>);
 
 /// The scope of one expression.
 #[derive(Clone, Copy)]
-pub struct Place<'a> {
+pub struct Context<'a> {
     pub symbols: &'a Symbols,
     /// Those of the function that is being defined.
     pub arguments: &'a [Name],
@@ -98,19 +99,26 @@ impl Symbols {
     }
 
     /// For expressions of the state, and constant ones.
-    pub fn scope(&self) -> Place<'_> {
-        Place { symbols: self, arguments: &[], results: None }
+    pub fn scope(&self) -> Context<'_> {
+        Context { symbols: self, arguments: &[], results: None }
     }
 
     pub fn is_open(&self, syntax: &Syntax) -> bool {
         let mut found = false;
-        syntax
-            .for_each_name(&mut |name| found |= matches!(self.find(name), Ok(Symbol::Constant { is_open: true, .. })));
+        syntax.walk(&mut |form| {
+            if let Form::Name(name) | Form::Call(name, _) = form {
+                let symbol = self.0.get(&name.text).map(|(_, symbol)| symbol);
+                found |= matches!(
+                    symbol,
+                    Some(Symbol::Constant { is_open: true, .. } | Symbol::Function { is_open: true, .. })
+                );
+            }
+        });
         found
     }
 }
 
-impl Place<'_> {
+impl Context<'_> {
     pub fn number(&self, syntax: &Syntax) -> Result<Expr> {
         self.expect(syntax, false)?;
         syntax.resolve(self)
@@ -162,7 +170,7 @@ impl Place<'_> {
                 .try_for_each(|(part, kind)| self.expect(part, kind))
                 .map(|()| false)?,
             Form::Call(function, arguments) => {
-                arguments.iter().try_for_each(|argument| self.expect(argument, function.text.ends_with("PROB")))?;
+                arguments.iter().try_for_each(|argument| self.expect(argument, last_word(function) == "PROB"))?;
                 self.symbols.0.contains_key(&function.text) && is_named_condition(function)?
             }
         };
@@ -211,7 +219,7 @@ impl Place<'_> {
         let results = self
             .results
             .ok_or_else(|| words.span.error(format!("`{words}` belongs in a result, and in no other measure")))?;
-        let of = match (&argument.form, words.text.ends_with("UTIL")) {
+        let of = match (&argument.form, last_word(words) == "UTIL") {
             (Form::Name(node), true) => Expr::from(self.symbols.node(node)?.variable).binary(Binary::Greater, 0.0),
             (_, true) => return Err(argument.span.error("`UTIL` takes a node").into()),
             (_, false) => argument.resolve(&self.symbols.scope())?,
@@ -225,13 +233,18 @@ impl Place<'_> {
     }
 }
 
+/// Of a call such as `AVG MEAN`.
+fn last_word(function: &Name) -> &str {
+    function.text.rsplit(' ').next().unwrap_or_default()
+}
+
 fn outside_a_measure(name: &Name) -> crate::source::Error {
     name.span
         .error(format!("`{name}` depends on the state, so a result can use it only in `PROB(..)` or `MEAN(..)`"))
         .into()
 }
 
-impl Scope for Place<'_> {
+impl Scope for Context<'_> {
     fn name(&self, name: &Name) -> Result<Value> {
         if let Some(argument) = self.arguments.iter().position(|argument| argument.text == name.text) {
             return Ok(Expr::from(stand_in(argument)).into());
@@ -259,7 +272,7 @@ impl Scope for Place<'_> {
         let value = match (mathematical.iter().find(|(name, _)| *name == function.text), arguments) {
             (Some((_, operator)), [argument]) => argument.resolve(self).map(|value| value.unary(*operator)),
             (Some(_), _) => Err(function.span.error(format!("`{function}` takes one argument")).into()),
-            (None, [argument]) if matches!(function.text.rsplit(' ').next(), Some("PROB" | "MEAN" | "UTIL")) => {
+            (None, [argument]) if matches!(last_word(function), "PROB" | "MEAN" | "UTIL") => {
                 self.measure(function, argument)
             }
             (None, _) => self.apply(function, arguments),

@@ -7,14 +7,13 @@ mod print;
 mod sequential;
 mod syntax;
 
-use names::{IMMEDIATE, Outer, PASSIVE, Processes};
+use names::{IMMEDIATE, PASSIVE, Processes};
 pub use parse::parse;
-pub use print::{PepaText, Piece, pepa_name};
 use sequential::Sequential;
 
-use super::{FrontEnd, Lowered, Settings};
+use super::{FrontEnd, Lowered, PepaText, Settings};
 use crate::{
-    expr::{Definitions, Expr, VariableId},
+    expr::{Expr, VariableId},
     source::{Diagnostic, Error, Result},
     system::{
         Population,
@@ -25,8 +24,7 @@ use crate::{
 impl FrontEnd for syntax::Model {
     fn lower(&self, settings: &Settings<'_>) -> Result<Lowered> {
         let processes = Processes::new(self)?;
-        let outer = Outer { processes: &processes, overrides: settings.overrides, supplied: Default::default() };
-        let values = Definitions::new(&self.values, settings.overrides, outer)?;
+        let values = processes.values(settings.overrides)?;
         let mut sequential = Sequential::new(&processes, &values, self.system.span.source.text.len());
         let mut warnings = Vec::new();
         let (tree, _) = compose::compose(&self.system, settings.watched, &mut sequential, &mut warnings)?;
@@ -77,8 +75,7 @@ impl FrontEnd for syntax::Model {
 impl syntax::Model {
     fn print(&self, settings: &Settings<'_>) -> Result<PepaText> {
         let processes = Processes::new(self)?;
-        let outer = Outer { processes: &processes, overrides: settings.overrides, supplied: Default::default() };
-        let values = Definitions::new(&self.values, settings.overrides, outer)?;
+        let values = processes.values(settings.overrides)?;
         let mut sequential = Sequential::new(&processes, &values, self.system.span.source.text.len());
         let (tree, components) = compose::compose(&self.system, settings.watched, &mut sequential, &mut Vec::new())?;
         let mut printer =

@@ -11,8 +11,8 @@ use petgraph::{
 
 use super::syntax::{Model, Process, Shape};
 use crate::{
-    expr::{Binary, Expr, Overrides, Scope, Syntax, Value, VariableId},
-    source::{Diagnostic, Name, Result, unknown},
+    expr::{Definitions, Expr, Overrides, Scope, Syntax, Value, VariableId},
+    source::{Diagnostic, Name, Result, by_name, unknown},
 };
 
 /// Stand-ins for `infty` and `immediate`, so that a rate may reach them through definitions.
@@ -31,14 +31,9 @@ pub struct Processes<'a> {
 
 impl<'a> Processes<'a> {
     pub fn new(model: &'a Model) -> Result<Self> {
-        let mut numbers = IndexMap::new();
+        let numbers: IndexMap<_, _> = by_name(&model.processes, |it| &it.name)?.into_keys().zip(0..).collect();
         let mut unfolds_to = DiGraph::<(), ()>::new();
-        for (number, definition) in model.processes.iter().enumerate() {
-            unfolds_to.add_node(());
-            if let Some(first) = numbers.insert(definition.name.text.as_str(), number) {
-                return Err(definition.name.defined_twice(&model.processes[first].name).into());
-            }
-        }
+        numbers.keys().for_each(|_| _ = unfolds_to.add_node(()));
         for (number, definition) in model.processes.iter().enumerate() {
             definition.body.for_each_name(false, &mut |name, is_guarded| {
                 if let Some(&named) = numbers.get(name.text.as_str()).filter(|_| !is_guarded) {
@@ -60,6 +55,15 @@ impl<'a> Processes<'a> {
             }
         }
         Ok(Self { model, numbers, principal, unguarded })
+    }
+
+    /// The scope of rates and constants.
+    pub fn values(&'a self, overrides: &'a Overrides) -> Result<Definitions<'a, Outer<'a>>> {
+        Definitions::new(
+            &self.model.values,
+            overrides,
+            Outer { processes: self, overrides, supplied: RefCell::default() },
+        )
     }
 
     pub fn stop(&self) -> usize {
@@ -161,6 +165,6 @@ impl Scope for Outer<'_> {
     /// `infty (2 * w)` reads as a call.
     fn call(&self, function: &Name, arguments: &[Syntax], scope: &dyn Scope) -> Option<Result<Value>> {
         let ([weight], Some(PASSIVE)) = (arguments, Self::marker(&function.text)) else { return None };
-        Some(Syntax::name(function.clone()).binary(Binary::Multiply, weight.clone()).resolve_typed(scope))
+        Some(weight.resolve(scope).map(|weight| (Expr::Variable(PASSIVE) * weight).into()))
     }
 }

@@ -9,7 +9,7 @@ use super::syntax::{Activity, Model, Prefix, Process, ProcessDefinition, Rate, S
 use crate::{
     expr::{Binary, Definition, Syntax, expression_reader},
     source::{
-        Name, Result, Source,
+        Cause, Name, Result, Source,
         grammar::{self, Locator, Parts},
     },
 };
@@ -28,7 +28,7 @@ expression_reader!(|weighted_passive, locator, depth| {
 pub fn parse(source: &Arc<Source>) -> Result<Model> {
     let whole = source.whole();
     let (pairs, locator) = grammar::parse::<Grammar, _>(Rule::model, &whole).map_err(|error| {
-        let ends_early = error.diagnostic().is_some_and(|it| it.message().ends_with("the text ends here"));
+        let ends_early = error.diagnostic().is_some_and(|it| it.cause() == Some(&Cause::EndOfText));
         match ends_early && source.text.trim_end().ends_with(';') {
             true => error.map(|it| it.help("a model ends with its system equation, such as `Client <request> Server`")),
             false => error,
@@ -72,7 +72,9 @@ fn separate_sums(model: &mut Model) {
     drop(bodies);
     for (definition, sum) in std::mem::take(&mut model.processes).into_iter().zip(sums) {
         match sum.filter(|_| !is_process.contains(&definition.name.text)) {
-            Some(body) => model.values.push(Definition { name: definition.name, body }),
+            Some(sum) => model
+                .values
+                .push(Definition { name: definition.name, body: Syntax { span: definition.body.span, ..sum } }),
             None => model.processes.push(definition),
         }
     }
@@ -137,16 +139,24 @@ impl Reader {
         let span = self.0.span(&pair);
         let mut parts = Parts::of(pair);
         let mut prefixes = Vec::new();
-        let mut process = loop {
+        let (mut process, end) = loop {
             let part = parts.required();
             match part.as_rule() {
                 Rule::guard => prefixes.push(Prefix::Guard(expressions(part, &self.0, depth)?.remove(0))),
                 Rule::activity | Rule::immediate_action => prefixes.push(Prefix::Activity(self.activity(part)?)),
-                _ => break self.process(part, depth)?,
+                _ => {
+                    break (
+                        self.process(part.clone(), depth)?,
+                        parts.peek().map_or(span.end, |array| self.0.span(array).start),
+                    );
+                }
             }
         };
         if !prefixes.is_empty() {
-            process = Process { span: span.clone(), shape: Shape::Prefixed(prefixes, Box::new(process)) };
+            process = Process {
+                span: span.source.span(span.start..end),
+                shape: Shape::Prefixed(prefixes, Box::new(process)),
+            };
         }
         for array in parts {
             depth = self.0.deeper(&array, depth)?;

@@ -5,31 +5,13 @@ use hashbrown::HashMap;
 use super::{names::Processes, syntax::Model};
 use crate::{
     expr::Overrides,
-    source::{Span, exact},
+    lang::{Piece, pepa_name},
+    source::{Name, Span, exact},
     system::{
         Signature,
         cooperation::{ActionSet, AutomatonId, Tree},
     },
 };
-
-pub struct PepaText {
-    pub definitions: String,
-    pub system: Vec<Piece>,
-}
-
-pub enum Piece {
-    Text(String),
-    /// Where the local probe with this witness bit joins its component.
-    LocalProbe(u32),
-}
-
-/// In quotes if it needs them.
-pub fn pepa_name(name: &str) -> String {
-    let is_plain =
-        name.starts_with(char::is_alphabetic) && name.chars().all(|c| c.is_alphanumeric() || "_':".contains(c));
-    let is_reserved = ["if", "then", "else"].contains(&name) || name.ends_with(':');
-    if is_plain && !is_reserved || name.starts_with('\'') { name.to_owned() } else { format!("\"{name}\"") }
-}
 
 pub struct Printer<'a> {
     pub signature: &'a Signature,
@@ -42,13 +24,23 @@ pub struct Printer<'a> {
 pub fn definitions(model: &Model, processes: &Processes<'_>, overrides: &Overrides) -> String {
     let set = overrides.iter().map(|(name, value)| format!("{} = {};\n", pepa_name(name), exact(*value)));
     let values = model.values.iter().filter(|it| !overrides.contains_key(&it.name.text));
-    let values = values.map(|it| format!("{} = {};\n", it.name.span.text(), it.body.span.text()));
+    let values = values.map(|it| definition(&it.name, &it.body.span));
     let sequential = model
         .processes
         .iter()
         .filter(|it| processes.find(&it.name).is_ok_and(|number| processes.is_sequential(number)));
-    let sequential = sequential.map(|it| format!("{} = {};\n", it.name.span.text(), it.body.span.text()));
+    let sequential = sequential.map(|it| definition(&it.name, &it.body.span));
     set.chain(values).chain(["\n".to_owned()]).chain(sequential).collect()
+}
+
+fn definition(name: &Name, body: &Span) -> String {
+    format!("{} = {};\n", name.span.text(), verbatim(body))
+}
+
+/// The text may end in a comment, which must not swallow what follows it.
+fn verbatim(span: &Span) -> String {
+    let last_line = span.text().rsplit('\n').next().unwrap_or_default();
+    format!("{}{}", span.text(), if last_line.contains("//") || last_line.contains('%') { "\n" } else { "" })
 }
 
 impl Printer<'_> {
@@ -63,8 +55,8 @@ impl Printer<'_> {
     pub fn tree(&mut self, tree: &Tree) {
         match tree {
             Tree::Component(id) => {
-                let written = self.components[id].text();
-                self.text(if written.contains(['.', '+']) { format!("({written})") } else { written.to_owned() });
+                let written = verbatim(&self.components[id]);
+                self.text(if written.contains(['.', '+']) { format!("({written})") } else { written });
             }
             Tree::Cooperation { parts, shared } => {
                 for (number, part) in parts.iter().enumerate() {

@@ -3,7 +3,7 @@
 mod document;
 mod formula;
 
-use std::collections::BTreeMap;
+use std::{cell::OnceCell, collections::BTreeMap};
 
 pub use document::parse;
 use document::{Link, Model, Place, Role, Transition};
@@ -14,7 +14,7 @@ use super::{FrontEnd, Lowered, Settings};
 use crate::{
     expr::{Binary, Definitions, Expr, Form, Scope, Syntax, Unary, Value, VariableId},
     limits,
-    source::{Name, Result, unknown},
+    source::{Name, Result, unknown, whole},
     system::{
         Population, Signature,
         net::{Delay, Net, NotPositive, Rule, Update},
@@ -26,6 +26,8 @@ struct Marking<'a> {
     model: &'a Model,
     /// Those that some count names. The first is the default.
     colours: IndexSet<&'a str>,
+    /// Of each place, once the parameters that they may use are known.
+    capacities: OnceCell<Vec<u32>>,
 }
 
 impl<'a> Marking<'a> {
@@ -35,7 +37,11 @@ impl<'a> Marking<'a> {
         let named: IndexSet<&str> = amounts.filter_map(|amount| amount.colour.as_deref()).collect();
         let default =
             model.colours.get("Default").or(model.colours.first()).map(String::as_str).or(named.first().copied());
-        Self { model, colours: [default.unwrap_or("Default")].into_iter().chain(named).collect() }
+        Self {
+            model,
+            colours: [default.unwrap_or("Default")].into_iter().chain(named).collect(),
+            capacities: OnceCell::new(),
+        }
     }
 
     fn variable(&self, place: usize, colour: usize) -> VariableId {
@@ -61,10 +67,7 @@ impl<'a> Marking<'a> {
         let count = |Amount { colour, count }: &Amount| {
             let colour = colour.as_deref().and_then(|colour| self.colours.get_index_of(colour)).unwrap_or(0);
             match count.resolve(scope)? {
-                Expr::Number(_) => Ok((
-                    colour,
-                    count.constant(scope, "a count").and_then(|it| non_negative(it, count))?.trunc().into(),
-                )),
+                Expr::Number(_) => Ok((colour, cut_down(count.constant(scope, "a count")?, count)?.into())),
                 formula => Ok((colour, formula.unary(Unary::Truncate).binary(Binary::Max, 0.0))),
             }
         };
@@ -78,6 +81,15 @@ impl<'a> Marking<'a> {
         let counts =
             self.model.places[place].capacity.iter().map(|it| it.count.count(scope, "a capacity", i32::MAX as u32));
         counts.into_iter().try_fold(0, |total: u32, count| Ok(total.saturating_add(count?)))
+    }
+
+    /// Within a parameter, only a capacity that uses no parameter is known.
+    fn capacity_in_a_formula(&self, place: usize) -> Result<Expr> {
+        let circular = |name: &Name| {
+            Err(name.span.error("a parameter cannot take `cap` of a place whose capacity uses a parameter").into())
+        };
+        let known = self.capacities.get().map(|all| Ok(all[place]));
+        Ok(f64::from(known.unwrap_or_else(|| self.capacity(place, &circular))?).into())
     }
 
     fn rule(
@@ -175,8 +187,9 @@ impl<'a> Marking<'a> {
     }
 }
 
-fn non_negative(count: f64, written: &Syntax) -> Result<f64> {
-    if count >= 0.0 { Ok(count) } else { Err(written.span.error("a count cannot be negative").into()) }
+fn cut_down(count: f64, written: &Syntax) -> Result<f64> {
+    let count = whole(count).unwrap_or(count);
+    if count >= 0.0 { Ok(count.trunc()) } else { Err(written.span.error("a count cannot be negative").into()) }
 }
 
 impl Scope for &Marking<'_> {
@@ -197,10 +210,7 @@ impl Scope for &Marking<'_> {
         let expr = match (function.text.as_str(), &names[..]) {
             (TOKENS, [place]) => self.place(place).map(|place| self.total(place)),
             (TOKENS, [place, colour]) => self.place(place).and_then(|place| of_colour(place, colour)),
-            (CAPACITY, [place]) => self
-                .place(place)
-                .and_then(|place| self.capacity(place, &|name: &Name| self.name(name)))
-                .map(|it| f64::from(it).into()),
+            (CAPACITY, [place]) => self.place(place).and_then(|place| self.capacity_in_a_formula(place)),
             _ => return None,
         };
         Some(expr.map(Value::from))
@@ -211,6 +221,8 @@ impl FrontEnd for Model {
     fn lower(&self, settings: &Settings<'_>) -> Result<Lowered> {
         let (marking, mut signature) = (Marking::new(self), Signature::default());
         let scope = Definitions::new(&self.parameters, settings.overrides, &marking)?;
+        let capacities = (0..self.places.len()).map(|place| marking.capacity(place, &scope)).collect::<Result<_>>()?;
+        marking.capacities.get_or_init(|| capacities);
         signature.names.extend(scope.values().map(|(name, value)| (name.to_owned(), value.clone())));
         (0..self.places.len()).try_for_each(|place| marking.add_place(place, &scope, settings, &mut signature))?;
 
@@ -233,6 +245,12 @@ impl FrontEnd for Model {
         warnings.extend(untimed.map(|first| {
             let fault = first.id.span.error("this net has no timing, so its transitions are given the rate 1");
             fault.help(format!("set a rate with `--rate {}=2`", first.id))
+        }));
+        let unsaid = self.transitions.values().find(|it| it.rate.is_some() && it.is_timed.is_none());
+        warnings.extend(unsaid.map(|first| {
+            let message =
+                format!("`{}` has a rate but no `timed`, so it is immediate and the rate is its weight", first.id);
+            first.id.span.error(message)
         }));
         Ok(Lowered::new(Net::new(signature, &rules, Vec::new(), NotPositive::DisablesIfZero), warnings))
     }

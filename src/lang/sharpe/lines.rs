@@ -21,7 +21,7 @@ pub struct Line {
     masked: String,
 }
 
-pub struct Lines<'a> {
+pub struct Reader<'a> {
     lines: std::iter::Peekable<std::slice::Iter<'a, Line>>,
     pub names: IndexSet<String>,
     /// That of the latest line.
@@ -82,7 +82,7 @@ impl Line {
     }
 }
 
-impl<'a> Lines<'a> {
+impl<'a> Reader<'a> {
     pub fn new(lines: &'a [Line]) -> Self {
         Self { lines: lines.iter().peekable(), names: IndexSet::new(), locator: None }
     }

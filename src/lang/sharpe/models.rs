@@ -5,9 +5,9 @@ use pest::iterators::Pair;
 
 use super::{
     Chain, Edge, Model, Net, Node, Numbered, Queues, Rewards, Service, Tasks, Term, Transition,
-    lines::{Line, Lines, Rule},
+    lines::{Line, Reader, Rule},
 };
-use crate::source::{Name, Result, Span, unknown};
+use crate::source::{Name, Result, Span, find, unknown};
 
 fn number(names: &mut Numbered, name: Name) -> usize {
     let entry = names.entry(name.text.clone());
@@ -16,13 +16,9 @@ fn number(names: &mut Numbered, name: Name) -> usize {
     number
 }
 
-fn find(names: &Numbered, kind: &str, name: &Name) -> Result<usize> {
-    Ok(names.get_index_of(&name.text).ok_or_else(|| unknown(kind, &name.text, names.keys()).at(&name.span))?)
-}
+type Label<'a, T> = fn(&mut Reader<'a>, Pair<'a, Rule>) -> Result<T>;
 
-type Label<'a, T> = fn(&mut Lines<'a>, Pair<'a, Rule>) -> Result<T>;
-
-impl<'a> Lines<'a> {
+impl<'a> Reader<'a> {
     /// `option` is the word that may end the first line.
     pub fn model(&mut self, keyword: &Name, option: Option<Name>, name: &Name) -> Result<Model> {
         let opening = &name.span;
@@ -32,7 +28,7 @@ impl<'a> Lines<'a> {
             }
             ("semimark", option @ (None | Some("cond" | "uncond"))) => {
                 let chain = self.chain(opening, false, Rule::timed_edge_line, |it, pair| it.distribution(pair))?;
-                Ok(Model::SemiMarkov(chain, option == Some("uncond")))
+                Ok(Model::SemiMarkov { chain, is_unconditional: option == Some("uncond") })
             }
             (_, Some(word)) => {
                 Err(keyword.span.error(format!("the first line of a `{keyword}` cannot end in `{word}`")).into())
@@ -268,18 +264,26 @@ impl<'a> Lines<'a> {
                     .map_or(Ok(()), |first| Err(name.defined_twice(&first.name)))?;
             }
         }
-        for (section, is_output) in [false, true, false].into_iter().enumerate() {
-            while let Some(line) = self.within(opening)? {
-                let [from, to, multiplicity] = self.fields(line, Rule::edge_line)?;
-                let [place, name] = if is_output { [to, from] } else { [from, to] }.map(|word| self.name(&word));
-                let index = net.transitions.get_index_of(&name.text);
-                let index =
-                    index.ok_or_else(|| unknown("transition", &name.text, net.transitions.keys()).at(&name.span))?;
-                net.transitions[index].arcs[section]
-                    .push((find(&net.places, "place", &place)?, self.term(multiplicity)?));
-            }
-        }
+        self.arcs(opening, &mut net, false, |transition| &mut transition.inputs)?;
+        self.arcs(opening, &mut net, true, |transition| &mut transition.outputs)?;
+        self.arcs(opening, &mut net, false, |transition| &mut transition.inhibitors)?;
         Ok(net)
+    }
+
+    fn arcs(
+        &mut self,
+        opening: &Span,
+        net: &mut Net,
+        is_output: bool,
+        list: fn(&mut Transition) -> &mut Vec<(usize, Term)>,
+    ) -> Result<()> {
+        while let Some(line) = self.within(opening)? {
+            let [from, to, multiplicity] = self.fields(line, Rule::edge_line)?;
+            let [place, name] = if is_output { [to, from] } else { [from, to] }.map(|word| self.name(&word));
+            let index = find(&net.transitions, "transition", &name)?;
+            list(&mut net.transitions[index]).push((find(&net.places, "place", &place)?, self.term(multiplicity)?));
+        }
+        Ok(())
     }
 
     fn transition(&mut self, line: &'a Line, is_immediate: bool, places: &Numbered) -> Result<Transition> {
@@ -302,7 +306,9 @@ impl<'a> Lines<'a> {
             dependence,
             guards,
             priority,
-            arcs: Default::default(),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            inhibitors: Vec::new(),
         })
     }
 }

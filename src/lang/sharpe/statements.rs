@@ -6,7 +6,7 @@ use pest::iterators::Pair;
 
 use super::{
     Body, Definition, Form, Script, Statement, Symbol, Term,
-    lines::{self, Line, Lines, Rule},
+    lines::{self, Line, Reader, Rule},
 };
 use crate::{
     limits,
@@ -19,15 +19,15 @@ use crate::{
 
 /// These only choose an algorithm.
 const IGNORED: [&str; 8] = ["factor", "unif_ss", "voronoi", "eigen1", "eigen2", "phold", "phnew", "bdd"];
-const OTHERS: [&str; 26] = [
+const OTHERS: [&str; 28] = [
     "bind", "var", "func", "poly", "loop", "expr", "eval", "cdf", "lcdf", "reward", "pqcdf", "echo", "format",
     "epsilon", "imag", "verbose", "type", "info", "markov", "semimark", "block", "ftree", "relgraph", "pfqn", "gspn",
-    "graph",
+    "graph", "srn", "mpfqn",
 ];
 
 pub fn parse(source: &Arc<Source>) -> Script {
     let all = lines::split(source);
-    let (mut lines, mut statements) = (Lines::new(&all), Vec::new());
+    let (mut lines, mut statements) = (Reader::new(&all), Vec::new());
     let last = all.last().map_or_else(|| source.span(0..0), |line| line.span.clone());
     let mut read = || loop {
         match lines
@@ -45,7 +45,7 @@ pub fn parse(source: &Arc<Source>) -> Script {
     Script { statements, fault: outcome.err(), warnings, names: lines.names }
 }
 
-impl<'a> Lines<'a> {
+impl<'a> Reader<'a> {
     fn statement(&mut self, line: &'a Line, statements: &mut Vec<Statement>, depth: usize) -> Result<()> {
         if line.first_word() == "echo" {
             statements.push(Statement::Echo(line.span.text()[4..].trim().to_owned()));
@@ -160,8 +160,8 @@ impl<'a> Lines<'a> {
 
     /// Of a line that has a fixed number of them.
     pub fn fields<const N: usize>(&mut self, line: &'a Line, shape: Rule) -> Result<[Pair<'a, Rule>; N]> {
-        Vec::from_iter(self.parse(line, shape)?)
-            .try_into()
-            .map_err(|_| line.span.error(format!("expected {N} things on this line")).into())
+        let wanted = if shape == Rule::words_line { "two words" } else { "a name and one value" };
+        let fields = Vec::from_iter(self.parse(line, shape)?);
+        fields.try_into().map_err(|_| line.span.error(format!("expected {wanted} on this line")).into())
     }
 }

@@ -113,8 +113,10 @@ pub enum Distribution {
 
 pub enum Model {
     Markov(Chain<Term>),
-    /// With whether the distributions are unconditional.
-    SemiMarkov(Chain<Distribution>, bool),
+    SemiMarkov {
+        chain: Chain<Distribution>,
+        is_unconditional: bool,
+    },
     Tree {
         is_block: bool,
         nodes: Vec<(Name, Node)>,
@@ -122,11 +124,27 @@ pub enum Model {
     Reliability {
         places: Vec<Name>,
         edges: Vec<Edge<Distribution>>,
+        /// So many of the first edges lead one way only.
         one_way: usize,
     },
     Tasks(Tasks),
     Queues(Queues),
     Net(Net),
+}
+
+impl Model {
+    pub fn noun(&self) -> &'static str {
+        match self {
+            Self::Markov(_) => "Markov chain",
+            Self::SemiMarkov { .. } => "semi-Markov chain",
+            Self::Tree { is_block: true, .. } => "reliability block diagram",
+            Self::Tree { is_block: false, .. } => "fault tree",
+            Self::Reliability { .. } => "reliability graph",
+            Self::Tasks(_) => "series-parallel graph",
+            Self::Queues(_) => "product-form queueing network",
+            Self::Net(_) => "gspn",
+        }
+    }
 }
 
 /// Between two things that are numbered as they are met.
@@ -214,6 +232,8 @@ pub struct Transition {
     pub dependence: Option<usize>,
     pub guards: Vec<Term>,
     pub priority: Option<Term>,
-    /// The inputs, the outputs and the inhibitors.
-    pub arcs: [Vec<(usize, Term)>; 3],
+    /// Places, with multiplicities.
+    pub inputs: Vec<(usize, Term)>,
+    pub outputs: Vec<(usize, Term)>,
+    pub inhibitors: Vec<(usize, Term)>,
 }

@@ -9,14 +9,13 @@ use pest::{
 
 use super::{
     Distribution, Form, Piece, Query, Term, Word,
-    lines::{Lines, Rule},
+    lines::{Reader, Rule},
 };
 use crate::{
     expr::{Binary, Unary},
-    limits,
     source::{
         Name, Result, Span,
-        grammar::{Parts, too_deep},
+        grammar::{Grip, Parts, Sign},
     },
 };
 
@@ -28,7 +27,7 @@ static PRECEDENCE: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
     arithmetic.op(left(Rule::op_power)).op(Op::prefix(Rule::op_negate) | Op::prefix(Rule::op_exponential))
 });
 
-impl Lines<'_> {
+impl Reader<'_> {
     pub fn term(&mut self, pair: Pair<'_, Rule>) -> Result<Term> {
         self.nested(pair, 0)
     }
@@ -44,7 +43,7 @@ impl Lines<'_> {
             Rule::number => Form::Number(span.number()?),
             Rule::name | Rule::letter => Form::Name(self.identifier(&pair)),
             Rule::tokens => Form::Tokens(self.name(&parts.required())),
-            Rule::call => Form::Call(
+            _ if pair.clone().into_inner().all(|part| part.as_rule() != Rule::subject) => Form::Call(
                 self.identifier(&parts.required()),
                 parts.map(|it| self.nested(it, depth)).collect::<Result<_>>()?,
             ),
@@ -61,12 +60,15 @@ impl Lines<'_> {
     }
 
     fn operations(&mut self, parts: Vec<Pair<'_, Rule>>, depth: usize) -> Result<Term> {
-        // The Pratt parser recurses once for each sign that is still open.
-        let is_sign = |part: &Pair<'_, Rule>| matches!(part.as_rule(), Rule::op_negate | Rule::op_exponential);
-        let signs = parts.split(|part| !is_sign(part)).map(<[_]>::len).max().unwrap_or(0);
-        if depth + signs + parts.iter().filter(|part| part.as_rule() == Rule::op_not).count() > limits::NESTING {
-            return Err(too_deep(&self.locator().span(&parts[0])).into());
-        }
+        self.locator().check_signs(&parts, depth, |rule| match rule {
+            Rule::op_not => Some(Sign::Opens(Grip::Logical)),
+            Rule::op_negate | Rule::op_exponential => Some(Sign::Opens(Grip::Arithmetical)),
+            Rule::op_or | Rule::op_and => Some(Sign::Closes(Grip::Logical)),
+            Rule::op_comparison | Rule::op_sum | Rule::op_product | Rule::op_power => {
+                Some(Sign::Closes(Grip::Arithmetical))
+            }
+            _ => None,
+        })?;
         let prefix = |sign: Pair<'_, Rule>, operand: Result<Term>| {
             let operator = match sign.as_rule() {
                 Rule::op_negate => Unary::Negate,

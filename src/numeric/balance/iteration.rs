@@ -5,7 +5,7 @@
 
 use petgraph::unionfind::UnionFind;
 
-use super::{Balance, NEGLIGIBLE, Plan, Solution, Solver, anderson::Anderson, partition::Partition};
+use super::{Balance, NEGLIGIBLE, Plan, Solution, Solver, anderson::Anderson, boost::Boost, partition::Partition};
 use crate::{
     numeric::{
         Exit, Generator, Tolerance,
@@ -21,11 +21,14 @@ const FLOOR: f64 = 1e-280;
 /// Between two extrapolations, and between two corrections of the groups, which cost much more.
 const SWEEPS: usize = 8;
 const SWEEPS_PER_CORRECTION: usize = 24;
+/// The chain between the groups is solved to this share of the latest residual.
+const COARSE_SHARE: f64 = 0.2;
 
 /// Groups of rows, and how the chain between them is solved.
 pub struct Grouping {
     partition: Partition,
     coarse: Plan,
+    boost: Boost,
 }
 
 pub struct Iteration<'a> {
@@ -36,7 +39,7 @@ pub struct Iteration<'a> {
     supplied: f64,
     monitor: &'a Monitor,
     x: Spread,
-    spare: Spread,
+    scratch: Vec<f64>,
     /// Whether even and odd sweeps run backward. They follow the flow, if that mostly runs one way.
     directions: [bool; 2],
 }
@@ -53,14 +56,15 @@ impl<'a> Iteration<'a> {
         let supplied = generator.sum(source.unwrap_or_default());
         let mut source = source.map(|source| generator.with_borrowed(source.to_vec())).unwrap_or_default();
         vector::scale(&mut source, 1.0 / supplied);
-        let x = generator.spread(guess.unwrap_or_else(|| vec![1.0 / generator.all_rows() as f64; generator.rows()]));
+        let x = generator.spread(&guess.unwrap_or_else(|| vec![1.0 / generator.all_rows() as f64; generator.rows()]));
         let directions = [0.2, 0.8].map(|share| generator.forwardness() < share);
-        Self { generator, shift, source, supplied, monitor, spare: x.clone(), x, directions }
+        Self { generator, shift, source, supplied, monitor, scratch: Vec::new(), x, directions }
     }
 
     /// `None` if it does not get to the required accuracy.
     pub fn solve(mut self, grouping: &mut Option<Box<Grouping>>, tolerance: Tolerance) -> Result<Option<Solution>> {
         const REGROUPINGS: usize = 12;
+        const BOLD_ROUNDS: usize = 4;
         let mut error = f64::INFINITY;
         if grouping.is_none() {
             error = self.converge(None, tolerance, &Patience { steps: 16, factor: 8.0 })?;
@@ -76,7 +80,8 @@ impl<'a> Iteration<'a> {
                 if !self.is_worth_solving(&partition) {
                     break;
                 }
-                *grouping = Some(Box::new(Grouping { partition, coarse: Plan::default() }));
+                let boost = if round < BOLD_ROUNDS { Boost::Untried } else { Boost::Off };
+                *grouping = Some(Box::new(Grouping { partition, coarse: Plan::default(), boost }));
             }
             error =
                 self.converge(grouping.as_deref_mut(), tolerance, &Patience { steps: 10 + 4 * round, factor: 3.0 })?;
@@ -85,9 +90,7 @@ impl<'a> Iteration<'a> {
             return Ok(None);
         }
         let scale = if self.supplied == 0.0 { 1.0 / self.mass() } else { self.supplied / self.leak() };
-        let mut values = self.x.into_values();
-        values.truncate(self.generator.rows());
-        values.iter_mut().for_each(|value| *value = if *value < NEGLIGIBLE { 0.0 } else { *value * scale });
+        let values = self.masses().iter().map(|&mass| if mass < NEGLIGIBLE { 0.0 } else { mass * scale }).collect();
         let solver = if grouping.is_some() { Solver::Aggregation } else { Solver::GaussSeidel };
         Ok(Some(Solution { values, relative_error: error, solver }))
     }
@@ -124,10 +127,16 @@ impl<'a> Iteration<'a> {
         loop {
             before.clear();
             before.extend_from_slice(self.masses());
-            if let Some(Grouping { partition, coarse }) = grouping.as_deref_mut() {
-                let accuracy = residuals.last().map_or(1e-3, |residual| (residual / 100.0).min(1e-3));
+            if let Some(Grouping { partition, coarse, boost }) = grouping.as_deref_mut() {
+                let accuracy = residuals.last().map_or(1.0, |residual| residual.min(1.0)) * COARSE_SHARE;
                 let tolerance = Tolerance::new(accuracy.max(tolerance.required / 2.0)).wanting(accuracy);
-                let Some(factors) = self.corrections(partition, coarse, tolerance)? else { return Ok(f64::INFINITY) };
+                let Some(mut factors) = self.corrections(partition, coarse, tolerance)? else {
+                    return Ok(f64::INFINITY);
+                };
+                if boost.observe(&factors) {
+                    anderson = Anderson::new(self.generator.rows());
+                }
+                boost.apply(&mut factors);
                 self.generator.update(&mut self.x, |x| {
                     let factors = partition.group_of.iter().map(|&group| factors[group as usize]);
                     x.iter_mut().zip(factors).for_each(|(mass, factor)| *mass = (*mass * factor).max(FLOOR));
@@ -158,8 +167,7 @@ impl<'a> Iteration<'a> {
             // Without some inertia, mass could go round a periodic chain for ever.
             let (inertia, backward) = (if sweep == 0 { 0.3 } else { 0.0 }, self.directions[sweep % 2]);
             let how = Relaxation { source: &self.source, supply, shift: self.shift, inertia, floor: FLOOR, backward };
-            self.generator.sweep(&how, &self.x, &mut self.spare);
-            std::mem::swap(&mut self.x, &mut self.spare);
+            self.generator.sweep(&how, &mut self.x, &mut self.scratch);
         }
     }
 

@@ -4,6 +4,7 @@
 //! each row before it leaves. Every entry is found to a relative accuracy, so rare events are as right as common ones.
 
 mod anderson;
+mod boost;
 mod elimination;
 mod iteration;
 mod partition;

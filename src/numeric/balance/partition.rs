@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::{
     numeric::{
         Generator, Sparse,
-        vector::{CHUNK, counting_sort},
+        vector::{CHUNK, Grouped},
     },
     team::Team,
 };
@@ -51,7 +51,7 @@ impl Partition {
     /// small rates that part them or a ridge of unlikely rows.
     pub fn basins(generator: &Generator, x: &[f64]) -> Self {
         const NOTICEABLE: f64 = 1e-4;
-        let traffic = |row: usize| x[row] * generator.out_rates()[row];
+        let traffic = |row: usize| x[row] * generator.out_rate(row);
         let uphill = |row: usize| {
             let (least, mut best) = (NOTICEABLE * traffic(row), (traffic(row), row));
             generator.for_each_own_inflow(row, |from, rate| {
@@ -155,13 +155,13 @@ impl Partition {
     /// The flows between groups, by the group that they enter.
     fn contract(&self, flows: &impl Flows) -> Sparse {
         let rows = || self.group_of[..self.own_rows].iter().zip(0_u32..).map(|(&group, row)| (group as usize, row));
-        let (firsts, members) = counting_sort(self.groups, rows);
-        let groups_per_task = (self.groups * CHUNK / members.len().max(1)).max(1);
+        let members = Grouped::new(self.groups, rows);
+        let groups_per_task = (self.groups * CHUNK / self.own_rows.max(1)).max(1);
         let inflows = |sums: &mut Vec<f64>, first: usize| {
             let (mut lengths, mut sources, mut totals) = (Vec::new(), Vec::<u32>::new(), Vec::new());
             for group in first..self.groups.min(first + groups_per_task) {
                 let start = sources.len();
-                for &row in &members[firsts[group] as usize..firsts[group + 1] as usize] {
+                for &row in members.get(group) {
                     flows.for_each(row as usize, |from, flow| {
                         let sum = &mut sums[self.group_of[from] as usize];
                         if *sum == 0.0 && flow > 0.0 {
@@ -182,7 +182,7 @@ impl Partition {
         };
         let tasks = (0..self.groups).into_par_iter().step_by(groups_per_task);
         let parts: Vec<_> = tasks.map_init(|| vec![0.0; self.groups], inflows).collect();
-        drop((firsts, members));
+        drop(members);
         let count = parts.iter().map(|(_, sources, _)| sources.len()).sum();
         let (mut lengths, mut sources, mut totals) =
             (Vec::with_capacity(self.groups), Vec::with_capacity(count), Vec::with_capacity(count));

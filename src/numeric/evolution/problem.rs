@@ -2,7 +2,7 @@
 
 use super::Observables;
 use crate::{
-    numeric::{Estimate, Generator, Solution},
+    numeric::{Estimate, Generator, Solution, generator::Spread},
     source::Result,
 };
 
@@ -56,8 +56,7 @@ impl Reading {
 impl Problem {
     /// A little above the fastest rate, so that every row keeps some mass and no chain is periodic.
     pub fn uniform_rate(&self) -> f64 {
-        let fastest =
-            self.generator.team().max(self.generator.out_rates().iter().fold(0.0, |fastest, rate| rate.max(fastest)));
+        let fastest = self.generator.fastest_rate();
         if fastest > 0.0 { 1.02 * fastest } else { 1.0 }
     }
 
@@ -78,7 +77,11 @@ impl Problem {
     }
 
     pub(super) fn channels_of(&self, x: &[f64]) -> Vec<f64> {
-        self.generator.totals(&self.generator.spread(x.to_vec())).chain(self.observables.expectations(x)).collect()
+        self.channels_at(&self.generator.spread(x))
+    }
+
+    pub(super) fn channels_at(&self, x: &Spread) -> Vec<f64> {
+        self.generator.totals(x).chain(self.observables.expectations(x.values())).collect()
     }
 
     pub(super) fn reading(&self, now: Vec<Estimate>, accrued: Vec<Estimate>) -> Reading {

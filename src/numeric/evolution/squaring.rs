@@ -44,7 +44,7 @@ impl<'a> Squaring<'a> {
         let (rows, sinks) = (generator.rows(), generator.sinks());
         let (mut hop, mut channels) = (DMatrix::zeros(rows, rows), DMatrix::zeros(rows, problem.channels()));
         for row in 0..rows {
-            hop[(row, row)] = (rate - generator.out_rates()[row]) / rate;
+            hop[(row, row)] = (rate - generator.out_rate(row)) / rate;
             generator.for_each_inflow(row, |from, flow| hop[(from, row)] += flow / rate);
             channels[(row, 0)] = 1.0;
             problem.observables.values_on(row).zip(1 + sinks..).for_each(|(value, at)| channels[(row, at)] = value);

@@ -49,14 +49,14 @@ pub struct Clock {
 impl<'a> Uniformisation<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let (generator, rate) = (&problem.generator, problem.uniform_rate());
-        let x = generator.spread(problem.initial.clone());
+        let x = generator.spread(&problem.initial);
         let mut scales = vec![0.0; 1 + generator.sinks()];
         scales[0] = 1.0;
-        generator.for_each_exit(|row, sink, _| scales[1 + sink] = generator.out_rates()[row].max(scales[1 + sink]));
+        generator.for_each_exit(|row, sink, _| scales[1 + sink] = generator.out_rate(row).max(scales[1 + sink]));
         generator.team().combine(&mut scales, f64::max);
         scales.extend(&problem.observables.scales);
-        let (records, sums) = (problem.channels_of(&problem.initial), vec![0.0; scales.len()]);
-        let (previous, hop_cost) = (x.clone(), generator.cost());
+        let (records, sums) = (problem.channels_at(&x), vec![0.0; scales.len()]);
+        let (previous, hop_cost) = (generator.spread(&[]), generator.cost());
         Self { problem, rate, x, previous, records, sums, scales, tail: Tail::Open, spent: 0.0, hop_cost }
     }
 
@@ -192,7 +192,7 @@ impl<'a> Uniformisation<'a> {
         let reached = |time: &f64| Poisson::lower_limit(self.rate * time) <= self.hops() as f64;
         let clocks: Vec<_> = times.iter().map(|time| reached(time).then(|| Poisson::new(self.rate * time))).collect();
         let mut totals = vec![(0.0, vec![0.0; generator.rows()]); times.len()];
-        let (mut x, mut next) = (generator.spread(self.problem.initial.clone()), self.x.clone());
+        let (mut x, mut next) = (generator.spread(&self.problem.initial), self.x.clone());
         let last = clocks.iter().flatten().map(|clock| clock.quantile_above(CUT)).max().unwrap_or(0).min(self.hops());
         for hop in 0..=last {
             for (clock, (taken, total)) in clocks.iter().zip(&mut totals) {

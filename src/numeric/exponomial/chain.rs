@@ -28,7 +28,7 @@ pub fn solve(problem: &Problem, most_with_cycles: usize) -> Option<Vec<Exponomia
     }
     let mut functions = vec![Exponomial::default(); rows];
     for row in components.concat() {
-        let (stay, mut feeders) = (Exponomial::from_iter([Term::new(1.0, 0, -generator.out_rates()[row])]), Vec::new());
+        let (stay, mut feeders) = (Exponomial::from_iter([Term::new(1.0, 0, -generator.out_rate(row))]), Vec::new());
         generator.for_each_inflow(row, |from, rate| feeders.push((rate, &functions[from])));
         let entered = Exponomial::mixture(feeders).convolved(&stay)?;
         functions[row] = Exponomial::mixture([(1.0, &entered), (problem.initial[row], &stay)]);
@@ -40,7 +40,7 @@ pub fn solve(problem: &Problem, most_with_cycles: usize) -> Option<Vec<Exponomia
 /// special care, and the first residue that should vanish shows the error.
 fn by_residues(problem: &Problem, components: &[Vec<usize>]) -> Option<Vec<Exponomial>> {
     let (generator, rows) = (&problem.generator, problem.generator.rows());
-    let mut matrix = DMatrix::from_diagonal(&-DVector::from_column_slice(generator.out_rates()));
+    let mut matrix = DMatrix::from_diagonal(&-DVector::from_iterator(rows, generator.out_rates()));
     (0..rows).for_each(|row| generator.for_each_inflow(row, |from, rate| matrix[(row, from)] += rate));
     let (poles, size) = (poles(generator, &matrix, components)?, matrix.amax());
     let (matrix, initial) =
@@ -88,7 +88,7 @@ fn poles(generator: &Generator, matrix: &DMatrix<f64>, components: &[Vec<usize>]
     for members in components {
         let block = matrix.select_rows(members).select_columns(members);
         let is_closed =
-            block.row_sum().iter().zip(members).all(|(sum, &row)| sum.abs() <= 1e-15 * generator.out_rates()[row]);
+            block.row_sum().iter().zip(members).all(|(sum, &row)| sum.abs() <= 1e-15 * generator.out_rate(row));
         // The QR iteration can stall on a matrix that is a plain cycle, but not once its basis is turned a little.
         let turn = DMatrix::from_fn(members.len(), members.len(), |a, b| {
             f64::from(a == b) + 0.1 * ((3 * a + b * b) as f64).sin()

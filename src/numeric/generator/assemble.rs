@@ -1,4 +1,4 @@
-//! Turns transitions listed by source into diagonals listed by target.
+//! Turns transitions listed by source into bands and diagonals listed by target.
 
 use hashbrown::DefaultHashBuilder;
 use indexmap::IndexSet;
@@ -6,19 +6,51 @@ use rayon::prelude::*;
 
 use super::{
     Exit, Generator, SEGMENT,
-    kernel::{Diagonal, Kernel, LANES, Segment},
-    shared::{self, Crossing},
+    kernel::Kernel,
+    segment::{BLOCKS_PER_TILE, Band, Diagonal, LANES, OutRates, Segment, TILE},
+    shared::{Crossing, Loans},
 };
 use crate::{
-    numeric::vector::{counting_sort, each},
+    numeric::vector::{Grouped, each},
+    pages::Pages,
     source::{Diagnostic, Result},
-    team::{Address, Halo, Team},
+    team::{Address, Team},
 };
 
 const BLOCKS: usize = SEGMENT / LANES;
+const TILES: usize = SEGMENT / TILE;
+/// A band that enters fewer blocks is quicker as diagonals.
+const LEAST_BLOCKS: usize = 3;
+const MOST_OPEN: usize = 4096;
 
-/// Rates by their bits, numbered as they are met.
-type Rates = IndexSet<u64, DefaultHashBuilder>;
+/// Numbers rates as they are met. Only recent ones are recognised, which is quick even if all differ.
+struct Rates {
+    all: Vec<f64>,
+    /// A direct-mapped cache of numbers.
+    recent: Vec<u32>,
+}
+
+impl Rates {
+    fn new(rows: usize) -> Self {
+        Self { all: Vec::new(), recent: vec![0; 2 * rows] }
+    }
+
+    #[inline]
+    fn code(&mut self, rate: f64) -> u32 {
+        let slot = slot(rate.to_bits(), self.recent.len());
+        if self.all.get(self.recent[slot] as usize) != Some(&rate) {
+            self.recent[slot] = self.all.len() as u32;
+            self.all.push(rate);
+        }
+        self.recent[slot]
+    }
+}
+
+/// Multiplicative hashing.
+#[inline]
+fn slot(key: u64, slots: usize) -> usize {
+    (((key.wrapping_mul(0xd6e8_feb8_6659_fd93) >> u32::BITS) * slots as u64) >> u32::BITS) as usize
+}
 
 impl Generator {
     /// `transitions` lists those of one row. Loops are ignored, and parallel transitions add up.
@@ -34,40 +66,41 @@ impl Generator {
         sinks: usize,
         transitions: impl Fn(usize, &mut Collector) + Sync,
     ) -> Result<Self> {
-        let mut out = vec![0.0; rows.next_multiple_of(LANES)];
-        let count = rows.div_ceil(SEGMENT);
-        let mut parts = each(out.par_chunks_mut(SEGMENT).enumerate(), |(number, out)| {
-            let mut collector = Collector::new(out.len(), rows, sinks);
-            for (row, out) in (number * SEGMENT..rows).zip(out) {
+        let (padded, count) = (rows.next_multiple_of(TILE), rows.div_ceil(SEGMENT));
+        let mut parts = each((0..count).into_par_iter(), |number| {
+            let mut out = vec![0.0; SEGMENT.min(padded - number * SEGMENT)];
+            let mut collector = Collector::new(out.len(), rows, padded, sinks);
+            for (row, out) in (number * SEGMENT..rows).zip(&mut out) {
                 (collector.row, collector.out) = (row, 0.0);
                 transitions(row, &mut collector);
                 *out = collector.out;
             }
-            collector.finish(count)
+            Part { out: out_rates(&out), ..collector.finish(count) }
         });
-        if team.any(!out.iter().all(|rate| rate.is_finite())) {
+        if team.any(!parts.iter().flat_map(|part| part.out.distinct.as_flattened()).all(|rate| rate.is_finite())) {
             return Err(Diagnostic::new("the rates out of one state add up to more than a number can hold").no_answer());
         }
-        let mut halo = Halo::default();
+        let loans = Loans::new(team, abroad, parts.iter().flat_map(|part| part.leaving.iter()).copied());
         if team.is_shared() {
-            let mut collector = Collector::new(SEGMENT, rows, 0);
-            let leaving = parts.iter_mut().flat_map(|part| std::mem::take(&mut part.leaving));
-            halo = shared::hand_over(team, abroad, leaving, out.len(), |Crossing { from, to, rate }| {
+            let mut collector = Collector::new(SEGMENT, rows, padded + loans.borrowed(), 0);
+            let leaving =
+                parts.iter_mut().flat_map(|part| std::mem::replace(&mut part.leaving, Pages::zeroed(0)).to_vec());
+            loans.hand_over(abroad, leaving, padded, |Crossing { from, to, rate }| {
                 collector.row = from as usize;
                 collector.add(Exit::Row(to as usize), rate);
             });
             parts.push(collector.finish(count));
         }
-        let segments = each((0..count).into_par_iter(), |number| {
-            gather(&parts, number, (out.len() - number * SEGMENT).min(SEGMENT) / LANES)
-        });
+        let outs: Vec<_> = parts.iter_mut().take(count).map(|part| std::mem::take(&mut part.out)).collect();
+        let segments = each(outs.into_par_iter().enumerate(), |(number, out)| gather(&parts, number, out));
         let most_rates = segments.iter().map(|it| it.rates.len()).chain(parts.iter().map(|it| it.rates.len())).max();
         if team.any(most_rates > Some(Diagonal::CODES)) {
-            return Err(Diagnostic::new("the chain is past the limit of 16 million distinct rates").too_large());
+            return Err(Diagnostic::new("the chain is past the limit of 16 million rates among neighbouring states")
+                .too_large());
         }
-        let (all_rows, transitions) = (team.count(rows), team.count(segments.iter().map(|it| it.transitions).sum()));
+        let (all_rows, transitions) = (team.count(rows), team.count(segments.iter().map(Segment::transitions).sum()));
         let cost = team.sum(segments.iter().map(Segment::cost).sum());
-        Ok(Self { rows, sinks, out, segments, kernel: Kernel::best(), halo, all_rows, transitions, cost })
+        Ok(Self { rows, sinks, segments, kernel: Kernel::best(), loans, all_rows, transitions, cost })
     }
 }
 
@@ -75,34 +108,40 @@ impl Generator {
 pub struct Collector {
     row: usize,
     own_rows: usize,
+    /// The entries that a vector has at least.
+    columns: usize,
     leaving: Vec<Crossing>,
     out: f64,
-    /// A direct-mapped cache of the diagonals that may still grow.
+    /// A direct-mapped cache of the bands that may still grow.
     open: Vec<Open>,
-    closed: Vec<(u32, Diagonal)>,
-    exits: Vec<Vec<Diagonal>>,
+    /// With their tiles.
+    bands: Vec<(u32, Band)>,
+    /// With their blocks.
+    diagonals: Vec<(u32, Diagonal)>,
+    exits: Vec<Vec<Band>>,
     rates: Rates,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Open {
-    rate: u64,
-    block: u32,
-    diagonal: Diagonal,
+    rate: f64,
+    tile: u32,
+    band: Band,
 }
 
 impl Collector {
-    fn new(rows: usize, own_rows: usize, sinks: usize) -> Self {
-        let open = vec![Open::default(); (8 * rows).next_power_of_two().min(1024)];
+    fn new(rows: usize, own_rows: usize, columns: usize, sinks: usize) -> Self {
         Self {
             row: 0,
             own_rows,
+            columns,
             leaving: Vec::new(),
             out: 0.0,
-            open,
-            closed: Vec::new(),
+            open: vec![Open::default(); MOST_OPEN.min(2 * rows)],
+            bands: Vec::new(),
+            diagonals: Vec::new(),
             exits: vec![Vec::new(); sinks],
-            rates: Rates::default(),
+            rates: Rates::new(rows),
         }
     }
 
@@ -113,67 +152,100 @@ impl Collector {
             Exit::Row(target) if target >= self.own_rows => {
                 self.leaving.push(Crossing { from: self.row as u32, to: (target - self.own_rows) as u32, rate })
             }
-            Exit::Row(target) => self.add_between_rows(target, rate.to_bits()),
-            Exit::Sink(sink) => self.add_to_sink(sink, rate.to_bits()),
+            Exit::Row(target) => self.add_between_rows(target, rate),
+            Exit::Sink(sink) => self.add_to_sink(sink, rate),
         }
         self.out += rate;
     }
 
     #[inline]
-    fn add_between_rows(&mut self, target: usize, rate: u64) {
-        let (block, lane) = ((target / LANES) as u32, target % LANES);
-        let key = (target.wrapping_sub(self.row) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ rate;
-        let slot = (key.wrapping_mul(0xd6e8_feb8_6659_fd93) >> 54) as usize & (self.open.len() - 1);
+    fn add_between_rows(&mut self, target: usize, rate: f64) {
+        let (tile, lane) = ((target / TILE) as u32, target % TILE);
+        let key = (target.wrapping_sub(self.row) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ rate.to_bits();
+        let slot = slot(key, self.open.len());
         let open = &mut self.open[slot];
-        let is_same_rate = open.rate == rate && !open.diagonal.is_empty();
-        if is_same_rate && open.block == block && open.diagonal.extend(self.row, lane) {
+        let is_same_rate = open.rate == rate && open.band.mask != 0;
+        if is_same_rate && open.tile == tile && open.band.extend(self.row, lane) {
             return;
         }
-        if !open.diagonal.is_empty() {
-            self.closed.push((open.block, open.diagonal));
-        }
-        let code = if is_same_rate { open.diagonal.code() } else { self.rates.insert_full(rate).0 };
-        *open = Open { rate, block, diagonal: Diagonal::new(self.row, lane, code) };
+        let code = if is_same_rate { open.band.code } else { self.rates.code(rate) };
+        let closed = std::mem::replace(open, Open { rate, tile, band: Band::new(self.row, lane, code) });
+        self.close(closed);
     }
 
-    fn add_to_sink(&mut self, sink: usize, rate: u64) {
-        let (row, code) = (self.row % SEGMENT, self.rates.insert_full(rate).0);
-        let mut recent = self.exits[sink].iter_mut().rev().take(4);
-        if !recent.any(|diagonal| diagonal.code() == code && diagonal.extend(row, row % LANES)) {
-            self.exits[sink].push(Diagonal::new(row, row % LANES, code));
+    fn close(&mut self, Open { tile, band, .. }: Open) {
+        // The kernel reads all 64 sources of a band, so none may lie outside the vector.
+        if band.diagonals().count() >= LEAST_BLOCKS && band.first as usize + TILE <= self.columns {
+            self.bands.push((tile, band));
+        } else {
+            let first_block = tile * BLOCKS_PER_TILE as u32;
+            self.diagonals.extend(band.diagonals().map(|(block, diagonal)| (first_block + block as u32, diagonal)));
+        }
+    }
+
+    fn add_to_sink(&mut self, sink: usize, rate: f64) {
+        const RECENT: usize = 8;
+        let (row, code) = (self.row % SEGMENT, self.rates.code(rate));
+        let mut recent = self.exits[sink].iter_mut().rev().take(RECENT);
+        if !recent.any(|band| band.code == code && band.extend(row, row % TILE)) {
+            self.exits[sink].push(Band::new(row, row % TILE, code));
         }
     }
 
     fn finish(mut self, segments: usize) -> Part {
-        self.closed.extend(self.open.iter().filter(|it| !it.diagonal.is_empty()).map(|it| (it.block, it.diagonal)));
-        let (starts, diagonals) =
-            counting_sort(segments, || self.closed.iter().map(|&it| (it.0 as usize / BLOCKS, it)));
-        Part { starts, diagonals, leaving: self.leaving, exits: self.exits, rates: self.rates.into_iter().collect() }
+        std::mem::take(&mut self.open).into_iter().filter(|open| open.band.mask != 0).for_each(|open| self.close(open));
+        Part {
+            bands: Grouped::new(segments, || self.bands.iter().map(|&it| (it.0 as usize / TILES, it))),
+            diagonals: Grouped::new(segments, || self.diagonals.iter().map(|&it| (it.0 as usize / BLOCKS, it))),
+            leaving: Pages::of(&self.leaving, self.leaving.len()),
+            exits: self.exits,
+            rates: self.rates.all,
+            out: OutRates::default(),
+        }
     }
 }
 
-/// The diagonals that leave one segment, with their blocks, by the segment that they enter.
+/// The transitions that leave one segment, by the segment that they enter.
 struct Part {
-    starts: Vec<u32>,
-    leaving: Vec<Crossing>,
-    diagonals: Vec<(u32, Diagonal)>,
-    exits: Vec<Vec<Diagonal>>,
-    rates: Vec<u64>,
+    bands: Grouped<(u32, Band)>,
+    diagonals: Grouped<(u32, Diagonal)>,
+    leaving: Pages<Crossing>,
+    exits: Vec<Vec<Band>>,
+    rates: Vec<f64>,
+    out: OutRates,
 }
 
-fn gather(parts: &[Part], number: usize, blocks: usize) -> Segment {
-    let share = |part: usize| {
-        &parts[part].diagonals[parts[part].starts[number] as usize..parts[part].starts[number + 1] as usize]
-    };
-    let feeders: Vec<usize> = (0..parts.len()).filter(|&part| part == number || !share(part).is_empty()).collect();
-    let mut rates = Rates::default();
-    let mut recode = |part: usize, it: Diagonal| it.with_code(rates.insert_full(parts[part].rates[it.code()]).0);
+fn out_rates(rates: &[f64]) -> OutRates {
+    let mut distinct = IndexSet::<_, DefaultHashBuilder>::default();
+    let blocks = rates.as_chunks::<LANES>().0.iter();
+    let of_block = blocks.map(|lanes| distinct.insert_full(lanes.map(f64::to_bits)).0 as u16).collect();
+    OutRates { distinct: distinct.iter().map(|lanes| lanes.map(f64::from_bits)).collect(), of_block }
+}
 
-    let entering = feeders.iter().flat_map(|&part| share(part).iter().map(move |&(block, it)| (part, block, it)));
-    let entering: Vec<_> = entering.map(|(part, block, it)| (block as usize % BLOCKS, recode(part, it))).collect();
-    let (starts, diagonals) = counting_sort(blocks, || entering.iter().copied());
-    let exits = parts[number].exits.iter().map(|all| all.iter().map(|&it| recode(number, it)).collect()).collect();
-    let transitions = diagonals.iter().map(|diagonal| diagonal.len()).sum();
-    let rates = rates.into_iter().map(f64::from_bits).collect();
-    Segment { first: number * SEGMENT, starts, diagonals, rates, exits, feeders, transitions }
+fn gather(parts: &[Part], number: usize, out: OutRates) -> Segment {
+    let feeds = |part: &Part| !(part.bands.get(number).is_empty() && part.diagonals.get(number).is_empty());
+    let feeders: Vec<usize> = (0..parts.len()).filter(|&part| part == number || feeds(&parts[part])).collect();
+    let mut rates = Rates::new(out.of_block.len() * LANES);
+    let mut recode = |part: &Part, code: u32| rates.code(part.rates[code as usize]);
+
+    let (mut bands, mut diagonals) = (Vec::new(), Vec::new());
+    for part in feeders.iter().map(|&part| &parts[part]) {
+        for &(tile, band) in part.bands.get(number) {
+            bands.push((tile as usize % TILES, Band { code: recode(part, band.code), ..band }));
+        }
+        for &(block, diagonal) in part.diagonals.get(number) {
+            diagonals.push((block as usize % BLOCKS, diagonal.with_code(recode(part, diagonal.code()))));
+        }
+    }
+    let (own, blocks) = (&parts[number], out.of_block.len());
+    let recoded = |exits: &Vec<Band>| exits.iter().map(|&band| Band { code: recode(own, band.code), ..band }).collect();
+    Segment {
+        first: number * SEGMENT,
+        bands: Grouped::new(blocks / BLOCKS_PER_TILE, || bands.iter().copied()),
+        diagonals: Grouped::new(blocks, || diagonals.iter().copied()),
+        exits: own.exits.iter().map(recoded).collect(),
+        rates: rates.all,
+        out,
+        feeders,
+    }
 }

@@ -4,99 +4,17 @@
 
 use std::array::from_fn;
 
+use super::segment::{BLOCKS_PER_TILE, Band, Diagonal, LANES, Lanes, Segment, TILE};
 use crate::numeric::vector::unrolled;
 
-pub const LANES: usize = 8;
-type Lanes = [f64; LANES];
+type Tile = [Lanes; BLOCKS_PER_TILE];
 
 /// Smaller masses are dropped, before they become subnormal numbers and slow every product down.
 const SMALLEST: f64 = 1e-280;
 
-/// Up to eight transitions of one rate, from neighbouring rows into the lanes of a block.
-#[derive(Clone, Copy, Default)]
-pub struct Diagonal {
-    /// The source of lane 0. It wraps round if that would lie before the first row.
-    first: u32,
-    /// A bit for each lane in use, and above those the index of the rate.
-    bits: u32,
-}
-
-impl Diagonal {
-    pub const CODES: usize = 1 << 24;
-
-    pub fn new(source: usize, lane: usize, code: usize) -> Self {
-        Self { first: source.wrapping_sub(lane) as u32, bits: 1 << lane }.with_code(code)
-    }
-
-    pub fn with_code(self, code: usize) -> Self {
-        Self { bits: (code as u32) << LANES | u32::from(self.mask()), ..self }
-    }
-
-    /// Takes in another transition, if it lies on this diagonal.
-    #[inline]
-    pub fn extend(&mut self, source: usize, lane: usize) -> bool {
-        let fits = self.column(lane) == source && !self.has(lane);
-        self.bits |= u32::from(fits) << lane;
-        fits
-    }
-
-    #[inline]
-    fn mask(self) -> u8 {
-        self.bits as u8
-    }
-
-    #[inline]
-    pub fn code(self) -> usize {
-        (self.bits >> LANES) as usize
-    }
-
-    #[inline]
-    pub fn has(self, lane: usize) -> bool {
-        self.bits >> lane & 1 == 1
-    }
-
-    #[inline]
-    pub fn column(self, lane: usize) -> usize {
-        self.first.wrapping_add(lane as u32) as usize
-    }
-
-    pub fn len(self) -> usize {
-        self.mask().count_ones() as usize
-    }
-
-    pub fn is_empty(self) -> bool {
-        self.mask() == 0
-    }
-}
-
-/// The transitions into a run of rows.
-pub struct Segment {
-    pub first: usize,
-    /// Where the diagonals of each block begin, and where the last ones end.
-    pub starts: Vec<u32>,
-    pub diagonals: Vec<Diagonal>,
-    pub rates: Vec<f64>,
-    /// For each sink, the transitions from these rows into it. Their columns count from `first`.
-    pub exits: Vec<Vec<Diagonal>>,
-    /// The segments that mass can come from in one hop, this one included.
-    pub feeders: Vec<usize>,
-    pub transitions: usize,
-}
-
-impl Segment {
-    #[inline(always)]
-    pub fn block(&self, block: usize) -> &[Diagonal] {
-        &self.diagonals[self.starts[block] as usize..self.starts[block + 1] as usize]
-    }
-
-    pub fn cost(&self) -> f64 {
-        (50 + 2 * self.diagonals.len() + 8 * self.starts.len()) as f64
-    }
-}
-
 /// One sweep towards `x · (out + shift) = inflow(x) + supply · source`.
 pub struct Relaxation<'a> {
-    /// Padded to whole blocks, or empty.
+    /// Padded to whole tiles, or empty.
     pub source: &'a [f64],
     pub supply: f64,
     pub shift: f64,
@@ -106,38 +24,62 @@ pub struct Relaxation<'a> {
     pub backward: bool,
 }
 
-/// A run of rows that a sweep has already renewed.
+/// The masses that a product reads: `old` ones, unless a whole run of them is among the `renewed`.
 #[derive(Clone, Copy)]
-pub struct Swept<'a> {
-    pub first: usize,
-    pub values: &'a [f64],
+struct Masses<'a> {
+    old: &'a [f64],
+    renewed: &'a [f64],
+    first_renewed: usize,
 }
 
-impl<'a> Swept<'a> {
-    /// Where to read a diagonal: here if all its lanes are here, and otherwise `elsewhere`.
+impl<'a> Masses<'a> {
+    fn old(old: &'a [f64]) -> Self {
+        Self { old, renewed: &[], first_renewed: 0 }
+    }
+
+    /// `None` if the run juts out of the vector.
     #[inline(always)]
-    fn or(self, diagonal: Diagonal, elsewhere: (&'a [f64], Diagonal)) -> (&'a [f64], Diagonal) {
-        let local = Diagonal { first: diagonal.first.wrapping_sub(self.first as u32), ..diagonal };
-        if local.column(0) + LANES <= self.values.len() { (self.values, local) } else { elsewhere }
+    fn run<const LENGTH: usize>(self, first: u32) -> Option<&'a [f64; LENGTH]> {
+        let local = first.wrapping_sub(self.first_renewed as u32) as usize;
+        let (values, first) =
+            if local + LENGTH <= self.renewed.len() { (self.renewed, local) } else { (self.old, first as usize) };
+        values.get(first..)?.first_chunk()
+    }
+
+    #[cold]
+    fn at_the_edge<const LENGTH: usize>(self, first: u32) -> [f64; LENGTH] {
+        from_fn(|lane| self.old.get(first.wrapping_add(lane as u32) as usize).copied().unwrap_or(0.0))
     }
 }
 
-/// Adds `rate` times `x` to the lanes of `sum` that `mask` names.
 trait MaskedAdd: Copy {
+    /// Adds `rate` times `x` to the lanes of `sum` that `mask` names.
     fn add(self, sum: Lanes, x: &Lanes, rate: f64, mask: u8) -> Lanes;
 
     #[inline(always)]
-    fn pull(self, sum: Lanes, x: &[f64], diagonal: Diagonal, rate: f64) -> Lanes {
-        match x.get(diagonal.column(0)..).and_then(<[f64]>::first_chunk) {
-            Some(lanes) => self.add(sum, lanes, rate, diagonal.mask()),
-            None => self.add(sum, &at_the_edge(x, diagonal), rate, diagonal.mask()),
+    fn pull_diagonals(self, mut sum: Lanes, x: Masses<'_>, diagonals: &[Diagonal], rates: &[f64]) -> Lanes {
+        for diagonal in diagonals {
+            let (rate, mask) = (rates[diagonal.code() as usize], diagonal.mask());
+            sum = match x.run(diagonal.first) {
+                Some(lanes) => self.add(sum, lanes, rate, mask),
+                None => self.add(sum, &x.at_the_edge(diagonal.first), rate, mask),
+            };
         }
+        sum
     }
-}
 
-#[cold]
-fn at_the_edge(x: &[f64], diagonal: Diagonal) -> Lanes {
-    from_fn(|lane| if diagonal.has(lane) { x[diagonal.column(lane)] } else { 0.0 })
+    #[inline(always)]
+    fn pull_bands(self, x: Masses<'_>, bands: &[Band], rates: &[f64]) -> Tile {
+        let mut sums = Tile::default();
+        for band in bands {
+            let (rate, masks) = (rates[band.code as usize], band.mask.to_le_bytes());
+            let run: &[f64; TILE] = x.run(band.first).expect("no band juts out");
+            for (block, lanes) in run.as_chunks().0.iter().enumerate() {
+                sums[block] = self.add(sums[block], lanes, rate, masks[block]);
+            }
+        }
+        sums
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -178,47 +120,43 @@ impl MaskedAdd for Avx512 {
 }
 
 #[inline(always)]
-fn hop(isa: impl MaskedAdd, segment: &Segment, out: &[f64], rate: f64, x: &[f64], own: &mut [f64]) {
-    let (step, rates) = (1.0 / rate, &segment.rates[..]);
-    let (out, old) = (out[segment.first..].as_chunks::<LANES>().0, x[segment.first..].as_chunks::<LANES>().0);
-    for (block, ((new, old), out)) in own.as_chunks_mut::<LANES>().0.iter_mut().zip(old).zip(out).enumerate() {
-        let mut inflow = [0.0; LANES];
-        for &diagonal in segment.block(block) {
-            inflow = isa.pull(inflow, x, diagonal, rates[diagonal.code()]);
+fn hop(isa: impl MaskedAdd, segment: &Segment, rate: f64, x: &[f64], own: &mut [f64]) {
+    let (step, rates, old) = (1.0 / rate, &segment.rates[..], x[segment.first..].as_chunks::<LANES>().0);
+    for (tile, new) in own.as_chunks_mut::<TILE>().0.iter_mut().enumerate() {
+        let inflows = isa.pull_bands(Masses::old(x), segment.bands.get(tile), rates);
+        for (place, new) in new.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+            let block = tile * BLOCKS_PER_TILE + place;
+            let inflow = isa.pull_diagonals(inflows[place], Masses::old(x), segment.diagonals.get(block), rates);
+            let (old, out) = (&old[block], segment.out.block(block));
+            // In this form the rounding of `step` only stretches time. It neither makes nor loses mass.
+            let moved: Lanes = from_fn(|lane| old[lane] + (inflow[lane] - old[lane] * out[lane]) * step);
+            *new = moved.map(|mass| if mass < SMALLEST { 0.0 } else { mass });
         }
-        // In this form the rounding of `step` only stretches time. It neither makes nor loses mass.
-        let moved: Lanes = from_fn(|lane| old[lane] + (inflow[lane] - old[lane] * out[lane]) * step);
-        *new = moved.map(|mass| if mass < SMALLEST { 0.0 } else { mass });
     }
 }
 
 #[inline(always)]
-fn sweep(
-    isa: impl MaskedAdd,
-    segment: &Segment,
-    out: &[f64],
-    how: &Relaxation<'_>,
-    x: &[f64],
-    swept: Swept<'_>,
-    own: &mut [f64],
-) {
+fn sweep(isa: impl MaskedAdd, segment: &Segment, how: &Relaxation<'_>, x: &[f64], own: &mut [f64]) {
     let (first, blocks, rates) = (segment.first, own.len() / LANES, &segment.rates[..]);
     let Relaxation { supply, shift, inertia, floor, backward, .. } = *how;
-    let out = out[first..].as_chunks::<LANES>().0;
     let source = how.source.get(first..).unwrap_or_default().as_chunks::<LANES>().0;
-    let old = x[first..].as_chunks::<LANES>().0;
+    let (old, mut inflows) = (x[first..].as_chunks::<LANES>().0, Tile::default());
     for turn in 0..blocks {
         let block = if backward { blocks - 1 - turn } else { turn };
-        // The block just before is read as it was: waiting for its store costs more than its news is worth.
-        let settled = LANES * turn.saturating_sub(1);
-        let skipped = if backward { own.len() - settled } else { 0 };
-        let own_swept = Swept { first: first + skipped, values: &own[skipped..][..settled] };
-        let mut inflow = source.get(block).map_or([0.0; LANES], |source| source.map(|value| value * supply));
-        for &diagonal in segment.block(block) {
-            let (from, diagonal) = own_swept.or(diagonal, swept.or(diagonal, (x, diagonal)));
-            inflow = isa.pull(inflow, from, diagonal, rates[diagonal.code()]);
+        let masses = |renewed_blocks: usize| {
+            let skipped = if backward { own.len() - LANES * renewed_blocks } else { 0 };
+            Masses { old: x, renewed: &own[skipped..][..LANES * renewed_blocks], first_renewed: first + skipped }
+        };
+        if turn % BLOCKS_PER_TILE == 0 {
+            inflows = isa.pull_bands(masses(turn), segment.bands.get(block / BLOCKS_PER_TILE), rates);
         }
-        let (old, out) = (&old[block], &out[block]);
+        // The block just before is read as it was: waiting for its store costs more than its news is worth.
+        let (masses, diagonals) = (masses(turn.saturating_sub(1)), segment.diagonals.get(block));
+        let mut inflow = isa.pull_diagonals(inflows[block % BLOCKS_PER_TILE], masses, diagonals, rates);
+        if let Some(source) = source.get(block) {
+            inflow = from_fn(|lane| inflow[lane] + source[lane] * supply);
+        }
+        let (old, out) = (&old[block], segment.out.block(block));
         let balanced: Lanes =
             from_fn(|lane| inertia * old[lane] + inflow[lane] * ((1.0 - inertia) / (out[lane] + shift)));
         own.as_chunks_mut::<LANES>().0[block] = balanced.map(|mass| if mass > floor { mass } else { floor });
@@ -229,11 +167,8 @@ fn sweep(
 fn total(isa: impl MaskedAdd, segment: &Segment, own: &[f64], totals: &mut [f64]) {
     totals[0] = unrolled(own, own, |mass, _| mass);
     for (total, exits) in totals[1..].iter_mut().zip(&segment.exits) {
-        let mut flow = [0.0; LANES];
-        for &diagonal in exits {
-            flow = isa.pull(flow, own, diagonal, segment.rates[diagonal.code()]);
-        }
-        *total = flow.iter().sum();
+        let flows = if exits.is_empty() { &[] } else { &isa.pull_bands(Masses::old(own), exits, &segment.rates)[..] };
+        *total = unrolled(flows.as_flattened(), flows.as_flattened(), |flow, _| flow);
     }
 }
 
@@ -293,8 +228,8 @@ impl Kernel {
     }
 
     dispatch! {
-        hop(segment: &Segment, out: &[f64], rate: f64, x: &[f64], own: &mut [f64]);
-        sweep(segment: &Segment, out: &[f64], how: &Relaxation<'_>, x: &[f64], swept: Swept<'_>, own: &mut [f64]);
+        hop(segment: &Segment, rate: f64, x: &[f64], own: &mut [f64]);
+        sweep(segment: &Segment, how: &Relaxation<'_>, x: &[f64], own: &mut [f64]);
         total(segment: &Segment, own: &[f64], totals: &mut [f64]);
     }
 }

@@ -1,23 +1,26 @@
 //! The generator of a Markov chain, stored for the two products that solvers spend their time in.
 //!
-//! Rows *pull*: each sums what flows into it, so threads share no writes. Eight neighbouring rows form a block.
-//! Where their neighbours' flows come from neighbouring rows at one rate, eight bytes describe them all.
+//! Rows *pull*: each sums what flows into it, so threads share no writes. Where the flows into 64 neighbouring rows
+//! come from neighbouring rows at one rate, 16 bytes describe them all.
 
 mod assemble;
 mod kernel;
+mod segment;
 mod shared;
 
 use rayon::prelude::*;
 
 pub use assemble::Collector;
+use kernel::Kernel;
 pub use kernel::Relaxation;
-use kernel::{Kernel, LANES, Segment, Swept};
+use segment::{LANES, Segment, TILE};
+use shared::Loans;
 
 use super::{
     Sparse,
     vector::{self, each},
 };
-use crate::team::{Halo, Team};
+use crate::{pages::Pages, team::Team};
 
 /// Rows that one task takes on. Fixed, so that no result depends on the number of threads.
 const SEGMENT: usize = 1 << 14;
@@ -35,21 +38,19 @@ pub enum Exit {
 pub struct Generator {
     rows: usize,
     sinks: usize,
-    /// The rate of leaving each row, padded with zeros to whole blocks.
-    out: Vec<f64>,
     segments: Vec<Segment>,
     kernel: Kernel,
-    halo: Halo,
+    loans: Loans,
     /// Of the whole team.
     all_rows: usize,
     transitions: usize,
     cost: f64,
 }
 
-/// A vector of masses, padded to whole blocks, and then those that are borrowed.
+/// A vector of masses, padded to whole tiles, and then those that are borrowed.
 #[derive(Clone)]
 pub struct Spread {
-    values: Vec<f64>,
+    values: Pages<f64>,
     /// For each segment its mass, and then its flow into each sink.
     totals: Vec<f64>,
 }
@@ -57,10 +58,6 @@ pub struct Spread {
 impl Spread {
     pub fn values(&self) -> &[f64] {
         &self.values
-    }
-
-    pub fn into_values(self) -> Vec<f64> {
-        self.values
     }
 }
 
@@ -73,12 +70,33 @@ impl Generator {
         self.sinks
     }
 
-    pub fn out_rates(&self) -> &[f64] {
-        &self.out[..self.rows]
+    fn padded_rows(&self) -> usize {
+        self.rows.next_multiple_of(TILE)
+    }
+
+    /// The entries of a vector, those that are borrowed included.
+    fn columns(&self) -> usize {
+        self.padded_rows() + self.loans.borrowed()
+    }
+
+    /// The rate of leaving a row.
+    #[inline]
+    pub fn out_rate(&self, row: usize) -> f64 {
+        self.segments[row / SEGMENT].out.block(row % SEGMENT / LANES)[row % LANES]
+    }
+
+    pub fn out_rates(&self) -> impl Iterator<Item = f64> {
+        (0..self.rows).map(|row| self.out_rate(row))
+    }
+
+    /// The largest rate of leaving a row, in the whole team.
+    pub fn fastest_rate(&self) -> f64 {
+        let rates = self.segments.iter().flat_map(|segment| segment.out.distinct.as_flattened());
+        self.team().max(rates.fold(0.0, |fastest, rate| rate.max(fastest)))
     }
 
     pub fn team(&self) -> &Team {
-        &self.halo.team
+        &self.loans.team
     }
 
     pub fn all_rows(&self) -> usize {
@@ -100,15 +118,18 @@ impl Generator {
     }
 
     /// Extends a value for each row by those of the rows that are borrowed.
-    pub fn with_borrowed<T: crate::team::Plain + Default>(&self, mut values: Vec<T>) -> Vec<T> {
-        values.resize(self.out.len() + self.halo.borrowed.iter().map(Vec::len).sum::<usize>(), T::default());
-        self.halo.pull(&mut values);
+    pub fn with_borrowed<T: bytemuck::Pod + Default>(&self, mut values: Vec<T>) -> Vec<T> {
+        let length = self.columns();
+        values.reserve_exact(length.saturating_sub(values.len()));
+        values.resize(length, T::default());
+        self.loans.renew(&mut values);
         values
     }
 
-    pub fn spread(&self, values: Vec<f64>) -> Spread {
-        let mut spread =
-            Spread { values: self.with_borrowed(values), totals: vec![0.0; self.segments.len() * (1 + self.sinks)] };
+    /// Rows past the end of `values` have no mass.
+    pub fn spread(&self, values: &[f64]) -> Spread {
+        let totals = vec![0.0; self.segments.len() * (1 + self.sinks)];
+        let mut spread = Spread { values: Pages::of(values, self.columns()), totals };
         self.update(&mut spread, |_| {});
         spread
     }
@@ -133,9 +154,10 @@ impl Generator {
     pub fn hop(&self, rate: f64, from: &Spread, to: &mut Spread) -> f64 {
         let is_fed =
             |segment: &Segment| segment.feeders.iter().any(|it| from.totals.get(it * (1 + self.sinks)) != Some(&0.0));
+
         self.write(to, |segment, own, old_mass| {
             if is_fed(segment) {
-                self.kernel.hop(segment, &self.out, rate, &from.values, own);
+                self.kernel.hop(segment, rate, &from.values, own);
             } else if old_mass != 0.0 {
                 own.fill(0.0);
             } else {
@@ -153,25 +175,29 @@ impl Generator {
     /// One Gauss-Seidel sweep, which balances each row's outflow with its inflow.
     ///
     /// A few segments at a time are swept side by side, and see only each other's old values.
-    pub fn sweep(&self, how: &Relaxation<'_>, from: &Spread, to: &mut Spread) {
-        const TURNS: usize = 24;
-        let (together, width) = (self.segments.len().div_ceil(TURNS).max(2).next_multiple_of(2), 1 + self.sinks);
-        let mut turns: Vec<_> = self.segments.chunks(together).zip(to.totals.chunks_mut(together * width)).collect();
+    pub fn sweep(&self, how: &Relaxation<'_>, x: &mut Spread, scratch: &mut Vec<f64>) {
+        const LEAST_TURNS: usize = 24;
+        const MOST_TOGETHER: usize = 32;
+        let together = self.segments.len().div_ceil(LEAST_TURNS).clamp(2, MOST_TOGETHER).next_multiple_of(2);
+        let width = 1 + self.sinks;
+        let mut turns: Vec<_> = self.segments.chunks(together).zip(x.totals.chunks_mut(together * width)).collect();
         if how.backward {
             turns.reverse();
         }
+        scratch.resize(self.padded_rows().min(together * SEGMENT), 0.0);
         for (segments, totals) in turns {
-            let (earlier, rest) = to.values[..self.out.len()].split_at_mut(segments[0].first);
-            let (turn, later) = rest.split_at_mut(rest.len().min(together * SEGMENT));
-            let (first, values) = if how.backward { (self.out.len() - later.len(), &*later) } else { (0, &*earlier) };
-            let parts = turn.par_chunks_mut(SEGMENT).zip(totals.par_chunks_mut(width)).zip(segments);
+            let rows = segments[0].first..self.padded_rows().min(segments[0].first + together * SEGMENT);
+            let renewed = &mut scratch[..rows.len()];
+            let parts = renewed.par_chunks_mut(SEGMENT).zip(totals.par_chunks_mut(width)).zip(segments);
             each(parts, |((own, totals), segment)| {
-                self.kernel.sweep(segment, &self.out, how, &from.values, Swept { first, values }, own);
+                self.kernel.sweep(segment, how, &x.values, own);
                 own.iter_mut().skip(self.rows - segment.first).for_each(|padding| *padding = 0.0);
                 self.kernel.total(segment, own, totals);
             });
+            let parts = x.values[rows].par_chunks_mut(SEGMENT).zip(renewed.par_chunks(SEGMENT));
+            each(parts, |(own, renewed)| own.copy_from_slice(renewed));
         }
-        self.halo.pull(&mut to.values);
+        self.loans.renew(&mut x.values);
     }
 
     /// The share of the probability of a jump that leads to a later row, over a sample of the rows.
@@ -179,8 +205,8 @@ impl Generator {
         let (mut forward, mut all) = (0.0, f64::MIN_POSITIVE);
         for row in (0..self.rows).step_by((self.rows >> 12) | 1) {
             self.for_each_own_inflow(row, |from, rate| {
-                all += rate / self.out[from];
-                forward += if from < row { rate / self.out[from] } else { 0.0 };
+                all += rate / self.out_rate(from);
+                forward += if from < row { rate / self.out_rate(from) } else { 0.0 };
             });
         }
         forward / all
@@ -193,14 +219,14 @@ impl Generator {
                 self.kernel.total(segment, own, totals);
             }
         };
-        let own = &mut spread.values[..self.out.len()];
+        let own = &mut spread.values[..self.padded_rows()];
         if let [only] = &self.segments[..] {
             write(only, own, &mut spread.totals);
         } else {
             let parts = own.par_chunks_mut(SEGMENT).zip(spread.totals.par_chunks_mut(1 + self.sinks));
             each(parts.zip(&self.segments), |((own, totals), segment)| write(segment, own, totals));
         }
-        self.halo.pull(&mut spread.values);
+        self.loans.renew(&mut spread.values);
     }
 
     /// Like the next, but leaves out the rows that are borrowed.
@@ -215,24 +241,13 @@ impl Generator {
 
     /// Visits the source and the rate of each transition into `row`. A source may come more than once.
     #[inline]
-    pub fn for_each_inflow(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        let (segment, lane) = (&self.segments[row / SEGMENT], row % LANES);
-        for diagonal in segment.block(row % SEGMENT / LANES).iter().filter(|diagonal| diagonal.has(lane)) {
-            visit(diagonal.column(lane), segment.rates[diagonal.code()]);
-        }
+    pub fn for_each_inflow(&self, row: usize, visit: impl FnMut(usize, f64)) {
+        self.segments[row / SEGMENT].for_each_inflow(row % SEGMENT, visit);
     }
 
     /// Visits each transition into a sink: its row, its sink and its rate.
     pub fn for_each_exit(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        for segment in &self.segments {
-            for (sink, diagonal) in
-                segment.exits.iter().enumerate().flat_map(|(sink, all)| all.iter().map(move |it| (sink, it)))
-            {
-                for lane in (0..LANES).filter(|&lane| diagonal.has(lane)) {
-                    visit(segment.first + diagonal.column(lane), sink, segment.rates[diagonal.code()]);
-                }
-            }
-        }
+        self.segments.iter().for_each(|segment| segment.for_each_exit(&mut visit));
     }
 
     /// For each row, its rate into all sinks together.

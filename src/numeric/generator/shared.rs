@@ -1,63 +1,93 @@
 //! A generator whose rows are spread over a team: how transitions get to their targets, and how it is gathered.
 
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
 use super::{Exit, Generator};
 use crate::{
-    numeric::vector::counting_sort,
+    numeric::vector::Grouped,
     source::Result,
-    team::{Address, BATCH, Halo, Team},
+    team::{Address, BATCH, Team},
 };
 
 /// What a transition takes when a chain is gathered and solved, at most.
 const GATHERED_BYTES: usize = 200;
 
 /// A transition between two members.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
 pub struct Crossing {
     pub from: u32,
     pub to: u32,
     pub rate: f64,
 }
 
-impl Crossing {
-    fn encoded(self) -> [u64; 2] {
-        [u64::from(self.from) << 32 | u64::from(self.to), self.rate.to_bits()]
-    }
-
-    fn decoded([ends, rate]: [u64; 2]) -> Self {
-        Self { from: (ends >> 32) as u32, to: ends as u32, rate: f64::from_bits(rate) }
-    }
+/// The masses that pass between the members in each step. Those that one borrows follow its own, by their owners.
+#[derive(Default)]
+pub struct Loans {
+    pub team: Team,
+    /// For each member, the runs of rows here that flow into its own.
+    lent: Vec<Vec<Range<u32>>>,
+    /// How many rows of each member flow into those here.
+    borrowed: Vec<usize>,
 }
 
-/// Sends transitions, in the order of their sources, to the owners of their targets. Those that come in are
-/// `received` with stand-ins for their sources, which are numbered from `first`.
-pub fn hand_over(
-    team: &Team,
-    abroad: &[Address],
-    leaving: impl Iterator<Item = Crossing>,
-    first: usize,
-    mut receive: impl FnMut(Crossing),
-) -> Halo {
-    let (mut leaving, mut stand_ins) = (leaving.fuse(), first as u32..);
-    let [mut lent, mut borrowed] = [(); 2].map(|()| vec![Vec::new(); team.size()]);
-    let mut last_sources = vec![None; team.size()];
-    loop {
-        let mut outgoing = vec![Vec::new(); team.size()];
-        for crossing in leaving.by_ref().take(BATCH) {
-            let target = abroad[crossing.to as usize];
-            outgoing[target.rank()].push(Crossing { to: target.index(), ..crossing }.encoded());
-            if lent[target.rank()].last() != Some(&crossing.from) {
-                lent[target.rank()].push(crossing.from);
+impl Loans {
+    /// `leaving` are in the order of their sources, and their targets are among those `abroad`.
+    pub fn new(team: &Team, abroad: &[Address], leaving: impl Iterator<Item = Crossing>) -> Self {
+        let mut lent: Vec<Vec<Range<u32>>> = vec![Vec::new(); team.size()];
+        for Crossing { from, to, .. } in leaving {
+            let runs = &mut lent[abroad[to as usize].rank()];
+            match runs.last_mut().filter(|run| from <= run.end) {
+                Some(run) => run.end = from + 1,
+                None => runs.push(from..from + 1),
             }
         }
-        if !team.any(outgoing.iter().any(|batch| !batch.is_empty())) {
-            return Halo { team: team.clone(), lent, borrowed };
-        }
-        for (rank, incoming) in team.exchange(&outgoing).into_iter().enumerate() {
-            for crossing in incoming.into_iter().map(Crossing::decoded) {
-                if last_sources[rank].replace(crossing.from) != Some(crossing.from) {
-                    borrowed[rank].extend(stand_ins.next());
+        let counts = lent.iter().map(|runs| [runs.iter().map(ExactSizeIterator::len).sum::<usize>()]);
+        Self { team: team.clone(), borrowed: team.exchange(&Vec::from_iter(counts)).concat(), lent }
+    }
+
+    pub fn borrowed(&self) -> usize {
+        self.borrowed.iter().sum()
+    }
+
+    /// Brings the values of the borrowed rows up to date, which are the last ones.
+    pub fn renew<T: Pod>(&self, values: &mut [T]) {
+        let (own, mut rest) = values.split_at_mut(values.len() - self.borrowed());
+        let pick = |runs: &Vec<Range<u32>>| {
+            Vec::from_iter(runs.iter().map(|run| &own[run.start as usize..run.end as usize])).concat()
+        };
+        let rooms = self.borrowed.iter().map(|&count| rest.split_off_mut(..count).expect("they add up to the rest"));
+        self.team.deliver(&Vec::from_iter(self.lent.iter().map(pick)), rooms.collect());
+    }
+
+    /// Sends the same transitions to the owners of their targets. Those that come in are `received` with their sources
+    /// numbered from `first`.
+    pub fn hand_over(
+        &self,
+        abroad: &[Address],
+        leaving: impl Iterator<Item = Crossing>,
+        first: usize,
+        mut receive: impl FnMut(Crossing),
+    ) {
+        let (team, mut leaving) = (&self.team, leaving.fuse());
+        let ends = self.borrowed.iter().scan(first, |end, count| Some(std::mem::replace(end, *end + count)));
+        let (mut ends, mut last_sources) = (Vec::from_iter(ends), vec![None; team.size()]);
+        loop {
+            let mut outgoing = vec![Vec::new(); team.size()];
+            for crossing in leaving.by_ref().take(BATCH) {
+                let target = abroad[crossing.to as usize];
+                outgoing[target.rank()].push(Crossing { to: target.index(), ..crossing });
+            }
+            if !team.any(outgoing.iter().any(|batch| !batch.is_empty())) {
+                return;
+            }
+            for (rank, incoming) in team.exchange::<Crossing>(&outgoing).into_iter().enumerate() {
+                for crossing in incoming {
+                    ends[rank] += usize::from(last_sources[rank].replace(crossing.from) != Some(crossing.from));
+                    receive(Crossing { from: ends[rank] as u32 - 1, ..crossing });
                 }
-                receive(Crossing { from: borrowed[rank][borrowed[rank].len() - 1], ..crossing });
             }
         }
     }
@@ -73,19 +103,13 @@ impl Generator {
         let numbers = self.with_borrowed(Vec::from_iter(team.place(self.rows).map(|row| row as u32)));
         let mut own = Vec::new();
         (0..self.rows).for_each(|row| {
-            self.for_each_inflow(row, |from, rate| {
-                own.push(Crossing { from: numbers[from], to: numbers[row], rate }.encoded())
-            })
+            self.for_each_inflow(row, |from, rate| own.push(Crossing { from: numbers[from], to: numbers[row], rate }))
         });
-        self.for_each_exit(|row, sink, rate| {
-            own.push(Crossing { from: numbers[row], to: (rows + sink) as u32, rate }.encoded())
-        });
+        self.for_each_exit(|row, sink, rate| own.push(Crossing { from: numbers[row], to: (rows + sink) as u32, rate }));
         let all = team.concat(own);
-        let (starts, sorted) = counting_sort(rows, || all.iter().map(|&it| (Crossing::decoded(it).from as usize, it)));
+        let by_source = Grouped::new(rows, || all.iter().map(|&it| (it.from as usize, it)));
         let whole = Self::build(rows, self.sinks, |row, rates| {
-            for Crossing { to, rate, .. } in
-                sorted[starts[row] as usize..starts[row + 1] as usize].iter().copied().map(Crossing::decoded)
-            {
+            for &Crossing { to, rate, .. } in by_source.get(row) {
                 rates.add((to as usize).checked_sub(rows).map_or(Exit::Row(to as usize), Exit::Sink), rate);
             }
         });

@@ -4,14 +4,15 @@ use indexmap::IndexMap;
 
 use super::{Chart, Line, Mark, pictures};
 use crate::{
-    analysis::{PassageFigures, Point},
+    analysis::{PassageFigures, Point, results::Role},
     numeric::Estimate,
-    report::{Kind, Report, Run, figure::percentile},
+    report::{Kind, Report, Run, figure::percentile, names::Summary},
     source::significant,
 };
 
 /// More lines than this in one chart cannot be told apart.
 pub const MOST_LINES: usize = 16;
+const PASSAGE_TIME: &str = "passage time";
 
 type Figures = Vec<(String, Estimate)>;
 type PointsByLabel = IndexMap<String, Vec<(f64, Estimate)>>;
@@ -108,9 +109,9 @@ fn series(report: &Report) -> Vec<Chart> {
 
 /// The groups of figures with no time that can share an axis, by the label of that axis.
 fn scalars(run: &Run) -> Vec<(String, Figures)> {
-    let is_time = |name: &str| name == "mean" || name == "median" || name.starts_with('p');
-    let mut times = run.passage_scalars();
-    times.retain(|(name, _)| is_time(name));
+    let is_time = |key: &Summary<'_>| matches!(key, Summary::Mean | Summary::Quantile(_));
+    let times = run.summary().into_iter().filter(|(key, _)| is_time(key));
+    let times = times.map(|(key, figure)| (key.to_string(), figure)).collect();
     let table = run.steady.as_ref().or(run.series.as_ref());
     let of_kind = |kind: Kind| {
         let figures =
@@ -123,7 +124,7 @@ fn scalars(run: &Run) -> Vec<(String, Figures)> {
     let results = run.results.iter().filter(|it| it.time.is_none()).take(MOST_LINES);
     let results = results.map(|it| (it.name.clone(), vec![(String::new(), it.value)]));
     let groups = [Kind::Measure, Kind::Population, Kind::Throughput].map(of_kind);
-    [("passage time".to_owned(), times)].into_iter().chain(groups).chain(results).collect()
+    [(PASSAGE_TIME.to_owned(), times)].into_iter().chain(groups).chain(results).collect()
 }
 
 /// Along the constant that has the most values.
@@ -137,11 +138,12 @@ fn against_a_parameter(report: &Report) -> Vec<Chart> {
     };
     let labels = report.labels(Some(across));
     let is_crowded = labels.iter().any(|label| !label.is_empty());
+    let chief = [Summary::Quantile(0.95), Summary::Mean].map(|key| key.to_string());
     let mut charts: IndexMap<String, PointsByLabel> = IndexMap::new();
     for (run, label) in report.runs.iter().zip(&labels) {
         for (axis, mut figures) in scalars(run) {
-            if is_crowded && figures.iter().any(|(name, _)| name == "p95") {
-                figures.retain(|(name, _)| name == "p95" || name == "mean");
+            if is_crowded && axis == PASSAGE_TIME && figures.iter().any(|(name, _)| *name == chief[0]) {
+                figures.retain(|(name, _)| chief.contains(name));
             }
             for (name, figure) in figures {
                 let line = charts.entry(axis.clone()).or_default().entry(joined(&name, label)).or_default();
@@ -166,7 +168,7 @@ fn bars(report: &Report) -> Vec<Chart> {
         "result".to_owned(),
         run.results
             .iter()
-            .filter(|it| it.time.is_none() && !it.name.contains(") term "))
+            .filter(|it| it.time.is_none() && it.role != Role::Term)
             .map(|it| (it.name.clone(), it.value))
             .collect(),
     ));

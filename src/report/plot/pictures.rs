@@ -4,7 +4,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::{Chart, Line, charts::joined};
 use crate::{
-    analysis::results::Outcome,
+    analysis::results::{Outcome, Role},
     ask::{Across, Curve, Picture},
     report::{Report, Run},
     source::exact,
@@ -66,7 +66,10 @@ fn chart(report: &Report, picture: &Picture) -> Chart {
 
 /// The value that a result of a distribution is the probability of.
 fn value_of<'a>(result: &'a Outcome, subject: &str) -> Option<&'a str> {
-    result.name.strip_prefix("P{")?.strip_prefix(subject)?.strip_prefix(" = ")?.strip_suffix('}')
+    match &result.role {
+        Role::Chance { of, value } if of == subject => Some(value),
+        _ => None,
+    }
 }
 
 fn label(curve: &Curve, run: &Run, result: &Outcome, setting: &str) -> String {

@@ -11,7 +11,9 @@ use super::Span;
 /// A result whose error is an [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why there is no answer.
+/// Why there is no answer. It displays as the command shows it, beginning with `error:`.
+///
+/// Its serde form passes between the processes of one job, and is not for storing.
 #[derive(Clone, Debug, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Error {
@@ -64,13 +66,35 @@ impl From<Diagnostic> for Error {
 #[serde(from = "wire::Wire", into = "wire::Wire")]
 pub struct Diagnostic(Box<Details>);
 
+/// A place in an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Position<'a> {
+    /// The name of the file, or the origin of a piece of a question.
+    pub origin: &'a str,
+    /// Counted from 1.
+    pub line: usize,
+    /// Counted from 1.
+    pub column: usize,
+}
+
 #[derive(Clone, Debug)]
 struct Details {
     is_warning: bool,
     is_about_size: bool,
+    cause: Option<Cause>,
     message: String,
     span: Option<Span>,
     footers: Vec<(Level, String)>,
+}
+
+/// What a front end may want to know of a fault, to add advice of its own.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cause {
+    EndOfText,
+    /// A word or a sign that the grammar has no place for.
+    Unexpected(String),
+    Unknown(String),
 }
 
 impl Diagnostic {
@@ -79,15 +103,20 @@ impl Diagnostic {
         &self.0.message
     }
 
-    /// The line and the column, both counted from 1, if the message is about a place.
-    pub fn position(&self) -> Option<(usize, usize)> {
-        self.0.span.as_ref().map(|span| (span.line(), span.column()))
+    /// Where it is, if the message is about a place.
+    pub fn position(&self) -> Option<Position<'_>> {
+        self.0.span.as_ref().map(|span| Position {
+            origin: &span.source.name,
+            line: span.line(),
+            column: span.column(),
+        })
     }
 
     pub(crate) fn new(message: impl Into<String>) -> Self {
         Self(Box::new(Details {
             is_warning: false,
             is_about_size: false,
+            cause: None,
             message: message.into(),
             span: None,
             footers: Vec::new(),
@@ -106,6 +135,15 @@ impl Diagnostic {
             Some(span) => self.at(span),
             None => self,
         }
+    }
+
+    pub(crate) fn because(mut self, cause: Cause) -> Self {
+        self.0.cause = Some(cause);
+        self
+    }
+
+    pub(crate) fn cause(&self) -> Option<&Cause> {
+        self.0.cause.as_ref()
     }
 
     pub(crate) fn help(mut self, advice: impl Into<String>) -> Self {

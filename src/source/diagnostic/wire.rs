@@ -19,7 +19,7 @@ pub struct Wire {
 
 impl From<Diagnostic> for Wire {
     fn from(diagnostic: Diagnostic) -> Self {
-        let Details { is_warning, is_about_size, message, span, footers } = *diagnostic.0;
+        let Details { is_warning, is_about_size, message, span, footers, .. } = *diagnostic.0;
         let place = span.map(|span| {
             let (text, above) = (&span.source.text, "\n".repeat(span.line() - 1));
             let first = text[..span.start].rfind('\n').map_or(0, |end| end + 1);
@@ -44,6 +44,6 @@ impl From<Wire> for Diagnostic {
             .into_iter()
             .map(|(is_help, text)| (if is_help { Level::Help } else { Level::Note }, text))
             .collect();
-        Self(Box::new(Details { is_warning, is_about_size, message, span, footers }))
+        Self(Box::new(Details { is_warning, is_about_size, cause: None, message, span, footers }))
     }
 }

@@ -1,0 +1,158 @@
+//! How the transitions into a run of rows are stored.
+
+use crate::numeric::vector::Grouped;
+
+/// Rows in a *block*, which is one vector register.
+pub const LANES: usize = 8;
+/// Rows in a *tile*, which is as many blocks as stay in registers.
+pub const TILE: usize = 64;
+pub const BLOCKS_PER_TILE: usize = TILE / LANES;
+
+pub type Lanes = [f64; LANES];
+
+/// Transitions of one rate, from neighbouring rows into the rows of a tile.
+#[derive(Clone, Copy, Default)]
+pub struct Band {
+    /// The source of lane 0. It wraps round if that would lie before the first row.
+    pub first: u32,
+    /// The index of the rate.
+    pub code: u32,
+    /// A bit for each lane in use.
+    pub mask: u64,
+}
+
+impl Band {
+    pub fn new(source: usize, lane: usize, code: u32) -> Self {
+        Self { first: source.wrapping_sub(lane) as u32, code, mask: 1 << lane }
+    }
+
+    /// Takes in another transition, if it lies on this band.
+    #[inline]
+    pub fn extend(&mut self, source: usize, lane: usize) -> bool {
+        let fits = self.source(lane) == source && self.mask >> lane & 1 == 0;
+        self.mask |= u64::from(fits) << lane;
+        fits
+    }
+
+    #[inline]
+    pub fn source(self, lane: usize) -> usize {
+        self.first.wrapping_add(lane as u32) as usize
+    }
+
+    /// The same transitions, with the block of the tile that each diagonal enters.
+    #[inline]
+    pub fn diagonals(self) -> impl Iterator<Item = (usize, Diagonal)> {
+        let in_use = self.mask.to_le_bytes().into_iter().enumerate().filter(|&(_, mask)| mask != 0);
+        in_use.map(move |(block, mask)| {
+            (block, Diagonal { first: self.source(block * LANES) as u32, bits: self.code << LANES | u32::from(mask) })
+        })
+    }
+}
+
+/// Like a band, but into one block, and half the size.
+#[derive(Clone, Copy, Default)]
+pub struct Diagonal {
+    pub first: u32,
+    /// The mask, and above that the code.
+    bits: u32,
+}
+
+impl Diagonal {
+    pub const CODES: usize = 1 << 24;
+
+    pub fn with_code(self, code: u32) -> Self {
+        Self { bits: code << LANES | u32::from(self.mask()), ..self }
+    }
+
+    #[inline]
+    pub fn mask(self) -> u8 {
+        self.bits as u8
+    }
+
+    #[inline]
+    pub fn code(self) -> u32 {
+        self.bits >> LANES
+    }
+
+    #[inline]
+    pub fn has(self, lane: usize) -> bool {
+        self.bits >> lane & 1 == 1
+    }
+
+    #[inline]
+    pub fn source(self, lane: usize) -> usize {
+        self.first.wrapping_add(lane as u32) as usize
+    }
+}
+
+pub struct Segment {
+    pub first: usize,
+    /// By tile.
+    pub bands: Grouped<Band>,
+    /// By block: the transitions that too few others run beside to make a band.
+    pub diagonals: Grouped<Diagonal>,
+    pub rates: Vec<f64>,
+    pub out: OutRates,
+    /// For each sink, the transitions from these rows into it. Their sources count from `first`.
+    pub exits: Vec<Vec<Band>>,
+    /// The segments that mass can come from in one hop, this one included.
+    pub feeders: Vec<usize>,
+}
+
+/// The rate of leaving each row. Many blocks are alike in that, and memory is what a product waits for.
+#[derive(Default)]
+pub struct OutRates {
+    pub distinct: Vec<Lanes>,
+    pub of_block: Vec<u16>,
+}
+
+impl OutRates {
+    #[inline(always)]
+    pub fn block(&self, block: usize) -> &Lanes {
+        &self.distinct[usize::from(self.of_block[block])]
+    }
+}
+
+impl Segment {
+    pub fn transitions(&self) -> usize {
+        let in_bands = self.bands.all().iter().map(|band| band.mask.count_ones());
+        in_bands.chain(self.diagonals.all().iter().map(|it| it.mask().count_ones())).map(|count| count as usize).sum()
+    }
+
+    /// Roughly the nanoseconds that one product takes.
+    pub fn cost(&self) -> f64 {
+        (50 + 6 * self.bands.all().len() + 2 * self.diagonals.all().len() + 4 * self.out.of_block.len()) as f64
+    }
+
+    /// Visits the source and the rate of each transition into a row, which counts from `first`.
+    #[inline]
+    pub fn for_each_inflow(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        let lane = row % TILE;
+        for bands in self.bands.get(row / TILE).chunks(u64::BITS as usize) {
+            // A branch for each band would mostly be mispredicted.
+            let in_use = bands.iter().rfold(0, |in_use, band| in_use << 1 | band.mask >> lane & 1);
+            ones(in_use).for_each(|it| visit(bands[it].source(lane), self.rates[bands[it].code as usize]));
+        }
+        for diagonal in self.diagonals.get(row / LANES).iter().filter(|diagonal| diagonal.has(row % LANES)) {
+            visit(diagonal.source(row % LANES), self.rates[diagonal.code() as usize]);
+        }
+    }
+
+    /// Visits each transition into a sink: its row, its sink and its rate.
+    pub fn for_each_exit(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        for (sink, band) in self.exits.iter().enumerate().flat_map(|(sink, all)| all.iter().map(move |it| (sink, it))) {
+            ones(band.mask)
+                .for_each(|lane| visit(self.first + band.source(lane), sink, self.rates[band.code as usize]));
+        }
+    }
+}
+
+/// The places of the bits that are set.
+#[inline]
+fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = (bits != 0).then_some(bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        place
+    })
+}

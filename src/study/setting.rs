@@ -1,0 +1,59 @@
+//! Values for the constants of a model, as the user gives them.
+
+use super::Text;
+use crate::{
+    ask::steps,
+    limits,
+    source::{Diagnostic, Name, Result, Span},
+};
+
+/// Values for one constant of a model. Several make a sweep.
+#[derive(Clone, Debug)]
+pub struct Setting {
+    pub(super) name: String,
+    pub(super) values: Vec<f64>,
+}
+
+impl Setting {
+    /// There must be a value, and all must be finite.
+    pub fn new(name: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Result<Self> {
+        let (name, values) = (name.into(), Vec::from_iter(values));
+        if values.is_empty() || !values.iter().all(|value| value.is_finite()) {
+            return Err(Diagnostic::new(format!("`{name}` needs one finite value or more")).into());
+        }
+        Ok(Self { name, values })
+    }
+
+    /// Reads `NAME=VALUES`, or several of those with commas between. Values are as in `2`, `1.5,3` or `2..6:2`.
+    pub fn parse(text: &Text) -> Result<Vec<Self>> {
+        let mut settings: Vec<Self> = Vec::new();
+        for piece in text.0.split(',') {
+            match (piece.split_once('='), settings.last_mut()) {
+                (Some((name, first)), _) => settings.push(Self { name: Name::new(name).text, values: values(&first)? }),
+                (None, Some(setting)) => setting.values.extend(values(&piece)?),
+                (None, None) => return Err(piece.error("expected NAME=VALUES, as in `users=2..6`").into()),
+            }
+        }
+        Ok(settings)
+    }
+}
+
+pub(super) fn values(span: &Span) -> Result<Vec<f64>> {
+    let range = |piece: Span| {
+        let Some(dots) = piece.text().find("..") else { return Ok(vec![piece.number()?]) };
+        let (first, rest) = (piece.part(0..dots).number()?, piece.part(dots + 2..piece.text().len()));
+        let (last, step) = match rest.split_once(':') {
+            Some((last, step)) => (last.number()?, step.number()?),
+            None => (rest.number()?, 1.0),
+        };
+        if step == 0.0 || (last - first) * step < 0.0 {
+            return Err(piece.error("the step of this range does not lead from its first value to its last").into());
+        }
+        steps(first, last, step, limits::RUNS).ok_or_else(|| too_many_runs().at(&piece).into())
+    };
+    Ok(span.split(',').map(range).collect::<Result<Vec<_>>>()?.concat())
+}
+
+pub(super) fn too_many_runs() -> Diagnostic {
+    Diagnostic::new(format!("the sweep is past the limit of {} runs", limits::RUNS))
+}
