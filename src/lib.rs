@@ -25,6 +25,7 @@ mod id;
 mod limits;
 mod memory;
 mod pages;
+mod threads;
 
 mod source;
 

@@ -19,6 +19,7 @@ use crate::{
     progress::Monitor,
     source::{Diagnostic, Result},
     system::{Interrupt, Moves, TransitionSystem},
+    threads::each_beside,
 };
 
 /// Transitions that one task finds, roughly: enough to pay for the task, few enough to stay in cache.
@@ -137,13 +138,12 @@ impl<'a> Search<'a> {
             if count > 1 && excess.is_none() {
                 let share =
                     |task: usize| batch.start + task * task_size..batch.end.min(batch.start + (task + 1) * task_size);
-                let troubles =
-                    tasks[..count].par_iter_mut().enumerate().with_max_len(1).filter_map(|(number, task)| {
-                        let trouble = expand(task, share(number), &store.packed).err();
-                        store.wrap(width, &task.successors, &mut task.parcel);
-                        trouble
-                    });
-                if let ((), Some(state)) = rayon::join(record_earlier, || troubles.min()) {
+                let troubles = each_beside(record_earlier, tasks[..count].iter_mut().enumerate(), |(number, task)| {
+                    let trouble = expand(task, share(number), &store.packed).err();
+                    store.wrap(width, &task.successors, &mut task.parcel);
+                    trouble
+                });
+                if let Some(state) = troubles.into_iter().flatten().min() {
                     break Outcome::Trouble(state);
                 }
                 store.admit(width, &Vec::from_iter(tasks[..count].iter().map(|task| &task.parcel)));

@@ -5,13 +5,12 @@
 
 use std::hint::black_box;
 
-use rayon::prelude::*;
-
 use super::{
     StateId,
     index::{Index, Tag, View},
     layout::Width,
 };
+use crate::threads::each;
 
 const MOST_SHARDS: usize = 64;
 /// Marks an entry as a place among a shard's fresh states, which have no numbers yet.
@@ -114,7 +113,7 @@ impl Store {
     /// Adds the new states of a batch of parcels on all threads, numbered as if one had met them in order.
     pub fn admit<W: Width>(&mut self, width: W, parcels: &[&Parcel]) {
         let Self { packed, shards } = self;
-        shards.par_iter_mut().enumerate().for_each(|(own, shard)| {
+        each(shards.iter_mut().enumerate(), |(own, shard)| {
             shard.enter_numbers(width);
             shard.first_met.clear();
             shard.answers.resize_with(parcels.len().max(shard.answers.len()), Vec::new);

@@ -1,34 +1,33 @@
 //! Sums and products of long vectors, in an order that does not depend on the number of threads.
 
-use rayon::prelude::*;
+use crate::threads::each;
 
 /// Entries that one task takes on.
 pub const CHUNK: usize = 1 << 14;
 
-/// Applies `work` to each item, on all threads if there are several items. The results keep their order.
-pub fn each<I: IndexedParallelIterator, T: Send>(items: I, work: impl Fn(I::Item) -> T + Sync + Send) -> Vec<T> {
-    items.with_max_len(1).map(work).collect()
-}
-
 pub fn sum(values: &[f64]) -> f64 {
-    each(values.par_chunks(CHUNK), |chunk| unrolled(chunk, chunk, |value, _| value)).into_iter().sum::<f64>() + 0.0
+    each(values.chunks(CHUNK), |chunk| unrolled(chunk, chunk, |value, _| value)).into_iter().sum::<f64>() + 0.0
 }
 
 /// The sum of `term` over the pairs of entries.
 pub fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64 + Sync + Copy) -> f64 {
-    each(a.par_chunks(CHUNK).zip(b.par_chunks(CHUNK)), |(a, b)| unrolled(a, b, term)).into_iter().sum()
+    each(a.chunks(CHUNK).zip(b.chunks(CHUNK)), |(a, b)| unrolled(a, b, term)).into_iter().sum()
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum_pairs(a, b, |a, b| a * b)
 }
 
+pub fn copy(to: &mut [f64], from: &[f64]) {
+    each(to.chunks_mut(CHUNK).zip(from.chunks(CHUNK)), |(to, from)| to.copy_from_slice(from));
+}
+
 pub fn scale(values: &mut [f64], factor: f64) {
-    values.par_chunks_mut(CHUNK).for_each(|chunk| chunk.iter_mut().for_each(|value| *value *= factor));
+    each(values.chunks_mut(CHUNK), |chunk| chunk.iter_mut().for_each(|value| *value *= factor));
 }
 
 pub fn add_scaled(total: &mut [f64], factor: f64, values: &[f64]) {
-    total.par_chunks_mut(CHUNK).zip(values.par_chunks(CHUNK)).for_each(|(total, values)| {
+    each(total.chunks_mut(CHUNK).zip(values.chunks(CHUNK)), |(total, values)| {
         total.iter_mut().zip(values).for_each(|(total, value)| *total += factor * value);
     });
 }

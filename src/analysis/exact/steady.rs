@@ -1,7 +1,6 @@
 //! Means and throughputs in the long run.
 
 use indexmap::IndexMap;
-use rayon::prelude::*;
 
 use super::long_run::LongRun;
 use crate::{
@@ -10,6 +9,7 @@ use crate::{
     lts::{Lts, StateId},
     numeric::Estimate,
     source::Result,
+    threads::each,
 };
 
 pub fn snapshot(lts: &Lts, long_run: &LongRun, watching: &Watching) -> Result<Snapshot> {
@@ -68,7 +68,7 @@ fn throughputs(lts: &Lts, weights: &[f64]) -> Vec<f64> {
         }
         flows
     };
-    let parts: Vec<Vec<f64>> = weights.par_chunks(chunk).enumerate().map(part).collect();
+    let parts = each(weights.chunks(chunk).enumerate(), part);
     let mut flows: Vec<f64> =
         (0..actions).map(|action| parts.iter().fold(0.0, |sum, flows| sum + flows[action])).collect();
     lts.team().add(&mut flows);

@@ -4,12 +4,12 @@
 //! largest. Only differences are kept, for which single precision is enough.
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
 use super::NEGLIGIBLE;
 use crate::{
-    numeric::vector::{CHUNK, each, unrolled},
+    numeric::vector::{CHUNK, unrolled},
     team::Team,
+    threads::each,
 };
 
 /// Steps that are remembered.
@@ -64,7 +64,7 @@ impl Anderson {
     /// `image` is what the iteration made of `before`. It is moved on to the best mixture of recent images.
     pub fn advance(&mut self, before: &[f64], image: &mut [f64], team: &Team) -> Advance {
         let (known, newest) = (self.steps.min(DEPTH), (self.steps + DEPTH - 1) % DEPTH);
-        let parts = self.chunks.par_iter_mut().zip(before.par_chunks(CHUNK).zip(image.par_chunks(CHUNK)));
+        let parts = self.chunks.iter_mut().zip(before.chunks(CHUNK).zip(image.chunks(CHUNK)));
         let parts = each(parts, |(history, (before, image))| history.record(before, image, known, newest));
         let total = |part: &dyn Fn(&Products) -> f64| team.sum(parts.iter().map(part).sum());
         let residual = team.max(parts.iter().map(|part| part.largest_residual).fold(0.0, f64::max));
@@ -79,7 +79,7 @@ impl Anderson {
 
         let is_lost = residual > 1.0 || residual > 10.0 * self.last.residual;
         let weights = self.mixture(if is_lost { 0 } else { known }, |slot| total(&|part| part.with_residual[slot]));
-        let parts = self.chunks.par_iter_mut().zip(image.par_chunks_mut(CHUNK));
+        let parts = self.chunks.iter_mut().zip(image.chunks_mut(CHUNK));
         let extrapolated = each(parts, |(history, image)| history.extrapolate(&weights, image));
         let moved = residual + team.max(extrapolated.into_iter().fold(0.0, f64::max));
         self.steps = if is_lost { 1 } else { self.steps + 1 };

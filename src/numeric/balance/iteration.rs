@@ -10,10 +10,12 @@ use crate::{
     numeric::{
         Exit, Generator, Tolerance,
         generator::{Relaxation, Spread},
-        vector,
+        vector::{self, CHUNK},
     },
+    pages::Pages,
     progress::Monitor,
     source::Result,
+    threads::each,
 };
 
 /// No entry falls below this, so that ratios stay defined.
@@ -123,10 +125,10 @@ impl<'a> Iteration<'a> {
         patience: &Patience,
     ) -> Result<f64> {
         let mut anderson = Anderson::new(self.generator.rows());
-        let (mut before, mut residuals, mut last_error) = (Vec::new(), Vec::<f64>::new(), f64::INFINITY);
+        let (mut before, mut residuals, mut last_error) =
+            (Pages::zeroed(self.generator.rows()), Vec::<f64>::new(), f64::INFINITY);
         loop {
-            before.clear();
-            before.extend_from_slice(self.masses());
+            vector::copy(&mut before, self.masses());
             if let Some(Grouping { partition, coarse, boost }) = grouping.as_deref_mut() {
                 let accuracy = residuals.last().map_or(1.0, |residual| residual.min(1.0)) * COARSE_SHARE;
                 let tolerance = Tolerance::new(accuracy.max(tolerance.required / 2.0)).wanting(accuracy);
@@ -138,8 +140,10 @@ impl<'a> Iteration<'a> {
                 }
                 boost.apply(&mut factors);
                 self.generator.update(&mut self.x, |x| {
-                    let factors = partition.group_of.iter().map(|&group| factors[group as usize]);
-                    x.iter_mut().zip(factors).for_each(|(mass, factor)| *mass = (*mass * factor).max(FLOOR));
+                    each(x.chunks_mut(CHUNK).zip(partition.group_of.chunks(CHUNK)), |(x, groups)| {
+                        let factors = groups.iter().map(|&group| factors[group as usize]);
+                        x.iter_mut().zip(factors).for_each(|(mass, factor)| *mass = (*mass * factor).max(FLOOR));
+                    })
                 });
             }
             self.sweep(if grouping.is_some() { SWEEPS_PER_CORRECTION } else { SWEEPS });

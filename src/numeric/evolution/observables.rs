@@ -5,12 +5,8 @@
 
 use hashbrown::DefaultHashBuilder;
 use indexmap::IndexSet;
-use rayon::prelude::*;
 
-use crate::{
-    numeric::vector::{dot, each},
-    team::Team,
-};
+use crate::{numeric::vector::dot, team::Team, threads::each};
 
 /// A group is split before it has more classes than this, so that their masses stay in cache.
 const CLASSES: usize = 2048;
@@ -63,7 +59,7 @@ impl Observables {
     }
 
     pub fn expectations(&self, x: &[f64]) -> impl Iterator<Item = f64> + use<> {
-        let expectations = each(self.groups.par_iter(), |group| {
+        let expectations = each(self.groups.iter(), |group| {
             let mut masses = vec![0.0; group.classes];
             group.class_of.iter().zip(x).for_each(|(&class, mass)| masses[class as usize] += mass);
             Vec::from_iter(group.columns.iter().map(|values| dot(values, &masses)))

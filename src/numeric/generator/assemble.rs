@@ -2,7 +2,6 @@
 
 use hashbrown::DefaultHashBuilder;
 use indexmap::IndexSet;
-use rayon::prelude::*;
 
 use super::{
     Exit, Generator, SEGMENT,
@@ -11,10 +10,11 @@ use super::{
     shared::{Crossing, Loans},
 };
 use crate::{
-    numeric::vector::{Grouped, each},
+    numeric::vector::Grouped,
     pages::Pages,
     source::{Diagnostic, Result},
     team::{Address, Team},
+    threads::each,
 };
 
 const BLOCKS: usize = SEGMENT / LANES;
@@ -67,7 +67,7 @@ impl Generator {
         transitions: impl Fn(usize, &mut Collector) + Sync,
     ) -> Result<Self> {
         let (padded, count) = (rows.next_multiple_of(TILE), rows.div_ceil(SEGMENT));
-        let mut parts = each((0..count).into_par_iter(), |number| {
+        let mut parts = each(0..count, |number| {
             let mut out = vec![0.0; SEGMENT.min(padded - number * SEGMENT)];
             let mut collector = Collector::new(out.len(), rows, padded, sinks);
             for (row, out) in (number * SEGMENT..rows).zip(&mut out) {
@@ -92,7 +92,7 @@ impl Generator {
             parts.push(collector.finish(count));
         }
         let outs: Vec<_> = parts.iter_mut().take(count).map(|part| std::mem::take(&mut part.out)).collect();
-        let segments = each(outs.into_par_iter().enumerate(), |(number, out)| gather(&parts, number, out));
+        let segments = each(outs.into_iter().enumerate(), |(number, out)| gather(&parts, number, out));
         let most_rates = segments.iter().map(|it| it.rates.len()).chain(parts.iter().map(|it| it.rates.len())).max();
         if team.any(most_rates > Some(Diagonal::CODES)) {
             return Err(Diagnostic::new("the chain is past the limit of 16 million rates among neighbouring states")

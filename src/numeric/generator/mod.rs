@@ -8,19 +8,14 @@ mod kernel;
 mod segment;
 mod shared;
 
-use rayon::prelude::*;
-
 pub use assemble::Collector;
 use kernel::Kernel;
 pub use kernel::Relaxation;
 use segment::{LANES, Segment, TILE};
 use shared::Loans;
 
-use super::{
-    Sparse,
-    vector::{self, each},
-};
-use crate::{pages::Pages, team::Team};
+use super::{Sparse, vector};
+use crate::{pages::Pages, team::Team, threads::each};
 
 /// Rows that one task takes on. Fixed, so that no result depends on the number of threads.
 const SEGMENT: usize = 1 << 14;
@@ -188,14 +183,13 @@ impl Generator {
         for (segments, totals) in turns {
             let rows = segments[0].first..self.padded_rows().min(segments[0].first + together * SEGMENT);
             let renewed = &mut scratch[..rows.len()];
-            let parts = renewed.par_chunks_mut(SEGMENT).zip(totals.par_chunks_mut(width)).zip(segments);
+            let parts = renewed.chunks_mut(SEGMENT).zip(totals.chunks_mut(width)).zip(segments);
             each(parts, |((own, totals), segment)| {
                 self.kernel.sweep(segment, how, &x.values, own);
                 own.iter_mut().skip(self.rows - segment.first).for_each(|padding| *padding = 0.0);
                 self.kernel.total(segment, own, totals);
             });
-            let parts = x.values[rows].par_chunks_mut(SEGMENT).zip(renewed.par_chunks(SEGMENT));
-            each(parts, |(own, renewed)| own.copy_from_slice(renewed));
+            vector::copy(&mut x.values[rows], renewed);
         }
         self.loans.renew(&mut x.values);
     }
@@ -214,18 +208,12 @@ impl Generator {
 
     /// Lets `fill` write each segment, which it is given with its former mass. It says whether it did.
     fn write(&self, spread: &mut Spread, fill: impl Fn(&Segment, &mut [f64], f64) -> bool + Sync) {
-        let write = |segment: &Segment, own: &mut [f64], totals: &mut [f64]| {
+        let own = spread.values[..self.padded_rows()].chunks_mut(SEGMENT);
+        each(own.zip(spread.totals.chunks_mut(1 + self.sinks)).zip(&self.segments), |((own, totals), segment)| {
             if fill(segment, own, totals[0]) {
                 self.kernel.total(segment, own, totals);
             }
-        };
-        let own = &mut spread.values[..self.padded_rows()];
-        if let [only] = &self.segments[..] {
-            write(only, own, &mut spread.totals);
-        } else {
-            let parts = own.par_chunks_mut(SEGMENT).zip(spread.totals.par_chunks_mut(1 + self.sinks));
-            each(parts.zip(&self.segments), |((own, totals), segment)| write(segment, own, totals));
-        }
+        });
         self.loans.renew(&mut spread.values);
     }
 
