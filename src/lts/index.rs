@@ -72,6 +72,13 @@ impl Index {
         &mut self.buckets[bucket].numbers[slot]
     }
 
+    /// Grows a little before `states` would fill it.
+    pub fn make_room(&mut self, states: usize) {
+        if states + states / 32 > MOST_LOAD * self.buckets.len() {
+            self.grow();
+        }
+    }
+
     #[cold]
     fn grow(&mut self) {
         let roomy = Pages::zeroed(2 * self.buckets.len());

@@ -113,7 +113,10 @@ impl Store {
     /// Adds the new states of a batch of parcels on all threads, numbered as if one had met them in order.
     pub fn admit<W: Width>(&mut self, width: W, parcels: &[&Parcel]) {
         let Self { packed, shards } = self;
+        let mean_size = packed.len() / width.words() / shards.len();
         each(shards.iter_mut().enumerate(), |(own, shard)| {
+            // All grow in the same round, so that none waits for another.
+            shard.index.make_room(mean_size);
             shard.enter_numbers(width);
             shard.first_met.clear();
             shard.answers.resize_with(parcels.len().max(shard.answers.len()), Vec::new);
