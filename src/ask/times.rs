@@ -41,6 +41,15 @@ impl Times {
         self.list.iter().copied().reduce(f64::max).or(self.stop).or(stepped)
     }
 
+    /// About how many there will be.
+    pub(crate) fn count(&self) -> usize {
+        match (self.list.len(), self.points, self.stop.zip(self.step)) {
+            (0, None, Some((stop, step))) => ((stop - self.start.unwrap_or(0.0)) / step + 1.0) as usize,
+            (0, points, _) => points.unwrap_or(Self::USUAL_POINTS),
+            (listed, ..) => listed,
+        }
+    }
+
     /// What these leave open is taken from `others`.
     pub(crate) fn or(&self, others: &Self) -> Self {
         if !self.list.is_empty() || !others.list.is_empty() && self.is_given() {
@@ -97,7 +106,7 @@ impl Times {
         };
         let too_many = || {
             let message = format!("that is past the limit of {} time points", limits::TIME_POINTS);
-            Diagnostic::new(message).help("take a longer time step").into()
+            Diagnostic::new(message).help("take fewer points, or a longer time step").into()
         };
         steps(start, stop, step, limits::TIME_POINTS + 1).ok_or_else(too_many)
     }

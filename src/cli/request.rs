@@ -22,9 +22,9 @@ pub struct Request {
 }
 
 impl Request {
-    /// Only a process that `may_write` has any files to write.
-    pub fn new(mut flags: Flags, may_write: bool) -> Result<Self, Failure> {
-        if !may_write {
+    /// Only the leader of a cluster has any files to write.
+    pub fn new(mut flags: Flags, is_leader: bool) -> Result<Self, Failure> {
+        if !is_leader {
             (flags.output.output, flags.output.export) = Default::default();
         }
         // In `ipc --passage model.pepa`, the model is not the probe.
@@ -35,8 +35,11 @@ impl Request {
         let path = path.ok_or_else(|| Failure::usage("no model is named; `ipc --help` has examples"))?;
         let (question, style) = (question(&flags)?, style(&flags)?);
         let formats: Vec<Format> = flags.output.output.iter().map(Format::of_file).collect::<Result<_, _>>()?;
-        if style.append && may_write && !formats.contains(&Format::Csv) {
+        if style.append && is_leader && !formats.contains(&Format::Csv) {
             return Err(Failure::usage("`--append` adds to a CSV file, and `-o` names none"));
+        }
+        if path == Path::new("-") && !is_leader {
+            return Err(Failure::usage("standard input reaches only the first rank, so name the model's file"));
         }
         let model = model(&path, flags.variants.language.as_deref())?;
 

@@ -28,6 +28,9 @@ impl Signals {
             _ = flag::register_conditional_shutdown(signal, 128 + signal, Arc::clone(&may_die));
             _ = flag::register_usize(signal, Arc::clone(&status), 128 + signal as usize);
         }
+        // With this caught, a file that outgrows the shell's cap is an error like a full disk.
+        #[cfg(unix)]
+        let _ = flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
         // Rust aborts if an allocation fails, once it has said so. The budgets should have stopped the work before.
         _ = flag::register_conditional_shutdown(SIGABRT, Status::NoAnswer as i32, Arc::new(AtomicBool::new(true)));
         Self { may_die, status }

@@ -95,6 +95,13 @@ impl Settings<'_> {
                 None => return Err(fault.note("it is given a value, but the model does not use it").into()),
             }
         }
+        for column in self.optional.iter().filter(|column| !self.overrides.contains_key(&column.text)) {
+            let fault = column.span.error(format!("the column `{column}` holds no numbers"));
+            if known.iter().any(|name| name.eq_ignore_ascii_case(&column.text)) {
+                return Err(fault.into());
+            }
+            warnings.push(fault.note("this column is ignored"));
+        }
         Ok(warnings)
     }
 }

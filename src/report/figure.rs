@@ -32,7 +32,8 @@ impl Run {
         } else {
             // The digits that matter in an availability are those after its nines.
             let nines = if (0.99..1.0).contains(&value) { -(1.0 - value).log10() as usize - 1 } else { 0 };
-            significant(value, (digits + nines).min(13).min(known_digits.min(20.0) as usize + 1))
+            let to_the_error = value.abs().log10().floor() - error.log10().ceil() + 1.0;
+            significant(value, (digits + nines).min(to_the_error.min(13.0) as usize))
         }
     }
 

@@ -111,17 +111,16 @@ impl Report {
     /// Writes a file, whole or not at all, in the format that its extension picks.
     pub fn save(&self, path: impl AsRef<Path>, style: &Style) -> Result<()> {
         let (path, style) = (path.as_ref(), Style { plot_width: None, ..style.clone() });
-        let text = match Format::of_file(path)? {
-            Format::Csv if style.append => {
-                let _turn = save::exclusive(path);
-                let has_rows = path.metadata().is_ok_and(|file| file.len() > 2);
-                let text =
-                    csv::render(self, &style, has_rows.then(|| Source::read_untidied(path)).transpose()?.as_ref())?;
-                return save::whole(path, |file| Ok(file.write_all(text.as_bytes())?));
-            }
-            format => self.render(format, &style)?,
+        let format = Format::of_file(path)?;
+        let appends = format == Format::Csv && style.append;
+        let _turn = appends.then(|| save::exclusive(path));
+        let bytes = if appends && path.metadata().is_ok_and(|file| file.len() > 2) {
+            let (earlier, saved_as) = Source::read_untidied(path)?;
+            saved_as.encode(&csv::render(self, &style, Some(&earlier))?)
+        } else {
+            self.render(format, &style)?.into_bytes()
         };
-        save::whole(path, |file| Ok(file.write_all(text.as_bytes())?))
+        save::whole(path, |file| Ok(file.write_all(&bytes)?))
     }
 
     /// The constants whose values differ between runs.

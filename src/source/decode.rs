@@ -12,13 +12,18 @@ pub struct NotText {
 }
 
 pub fn decode(bytes: &[u8]) -> Result<String, NotText> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
+    let (encoding, mark) = encoding_of(bytes);
     let text = if encoding == UTF_8 { mixed(&bytes[mark..]) } else { encoding.decode(bytes).0.into_owned() };
     let text = text.trim_end_matches([DOS_END_OF_FILE, '\0']);
     match text.char_indices().find(|&(_, c)| c < ' ' && !c.is_whitespace() && c != DOS_END_OF_FILE) {
         Some((at, character)) => Err(NotText { character, line: 1 + text[..at].matches('\n').count() }),
         None => Ok(text.to_owned()),
     }
+}
+
+/// With the length of the byte-order mark.
+pub fn encoding_of(bytes: &[u8]) -> (&'static Encoding, usize) {
+    Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0))
 }
 
 /// UTF-8 where the bytes are that, and Windows-1252 where they are not. Pasting can leave both in one file.

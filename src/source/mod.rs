@@ -8,6 +8,7 @@ mod names;
 mod number;
 mod origin;
 pub mod save;
+mod saved_as;
 pub mod table;
 
 use std::{fmt, ops::Range, path::Path, sync::Arc};
@@ -17,6 +18,7 @@ pub use names::{by_name, find, list, unknown};
 pub use number::{exact, significant, whole};
 pub use origin::Assembly;
 use origin::Origin;
+use saved_as::SavedAs;
 
 /// A decoded file, or the value of a flag.
 pub struct Source {
@@ -50,10 +52,10 @@ impl Source {
     }
 
     /// For a file that is to be written back, and so must keep its characters.
-    pub fn read_untidied(path: &Path) -> Result<Arc<Self>> {
-        let name = path.display().to_string();
-        let text = decoded(&name, &bytes_of(path)?)?.replace("\r\n", "\n").replace('\r', "\n");
-        Ok(Self::verbatim(name, text))
+    pub fn read_untidied(path: &Path) -> Result<(Arc<Self>, SavedAs)> {
+        let (name, bytes) = (path.display().to_string(), bytes_of(path)?);
+        let text = decoded(&name, &bytes)?.replace("\r\n", "\n").replace('\r', "\n");
+        Ok((Self::verbatim(name, text), SavedAs::of(&bytes)))
     }
 
     pub fn span(self: &Arc<Self>, range: Range<usize>) -> Span {

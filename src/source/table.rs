@@ -9,8 +9,33 @@ pub struct Cell {
     pub span: Span,
 }
 
+impl Cell {
+    fn number(&self) -> Option<f64> {
+        self.text.replacen(',', ".", 1).parse().ok().filter(|number: &f64| number.is_finite())
+    }
+
+    fn may_group_thousands(&self, mark: char) -> bool {
+        self.text.trim_start_matches('-').split_once(mark).is_some_and(|(first, rest)| {
+            let is_group = rest.len() == 3 && rest.bytes().all(|digit| digit.is_ascii_digit());
+            is_group && (1..=3).contains(&first.len()) && !first.starts_with('0')
+        })
+    }
+
+    /// Fails if it is no number, or if one of the `doubtful_marks` in it could mean two things.
+    fn value(&self, doubtful_marks: [Option<char>; 2]) -> Result<f64> {
+        let text = &self.text;
+        let value = self.number().ok_or_else(|| self.span.error(format!("expected a number, found `{text}`")))?;
+        let Some(mark) = doubtful_marks.into_iter().flatten().find(|&mark| self.may_group_thousands(mark)) else {
+            return Ok(value);
+        };
+        let fault = self.span.error(format!("in `{text}`, the `{mark}` could mark decimals or thousands"));
+        Err(fault.help(format!("write `{text}0` or `{}`", text.replace(mark, ""))).into())
+    }
+}
+
 /// Rows of numbers under a row of names.
 pub struct Numbers {
+    /// First those of the values in a row, then those of the columns that hold no number, such as remarks.
     pub names: Vec<Name>,
     pub rows: Vec<Vec<f64>>,
 }
@@ -56,20 +81,18 @@ pub fn numbers(source: &Arc<Source>) -> Result<Numbers> {
         cell.text.retain(|c| !"\"()".contains(c));
         cell.text = cell.text.trim().to_owned();
     }
-    let number = |cell: &Cell| {
-        // Only semicolons show that commas are decimal ones.
-        let may_be_thousands =
-            |(first, rest): (&str, &str)| rest.len() == 3 && !first.trim_start_matches('-').starts_with('0');
-        let is_ambiguous = separator != b';' && cell.text.split_once(',').is_some_and(may_be_thousands);
-        cell.text.replacen(',', ".", 1).parse().ok().filter(|number: &f64| number.is_finite() && !is_ambiguous)
-    };
-    let first_of_values = rows.iter().position(|row| row.iter().any(|cell| number(cell).is_some()));
+    let has_decimal_commas = rows.iter().flatten().any(|cell| cell.text.contains(',') && cell.number().is_some());
+    // Only semicolons show that commas are decimal ones, and beside those a point is likely not to be.
+    let doubtful_marks = [(separator != b';').then_some(','), has_decimal_commas.then_some('.')];
+    let first_of_values = rows.iter().position(|row| row.iter().any(|cell| cell.number().is_some()));
     let Some(header) = first_of_values.and_then(|first| first.checked_sub(1)) else {
         let message = "expected a row of names, and then a row of numbers for each run";
         return Err(source.span(0..0).error(message).into());
     };
     let (names, rows) = (&rows[header], &rows[header + 1..]);
     let named = || names.iter().enumerate().filter(|(_, cell)| !cell.text.is_empty());
+    let has_numbers = |column: usize| rows.iter().any(|row| row.get(column).and_then(Cell::number).is_some());
+    let (numeric, remarks): (Vec<_>, Vec<_>) = named().partition(|&(column, _)| has_numbers(column));
     let values = |row: &Vec<Cell>| -> Result<Vec<f64>> {
         let is_filled = |cell: &&Cell| !cell.text.is_empty();
         // A column with no name before the first that has one numbers the rows.
@@ -83,13 +106,16 @@ pub fn numbers(source: &Arc<Source>) -> Result<Numbers> {
         let value = |(column, name): (usize, &Cell)| {
             let lacking =
                 || row[column.min(row.len() - 1)].span.error(format!("this row has no value for `{}`", name.text));
-            let cell = row.get(column).filter(is_filled).ok_or_else(lacking)?;
-            Ok(number(cell).ok_or_else(|| cell.span.error(format!("expected a number, found `{}`", cell.text)))?)
+            row.get(column).filter(is_filled).ok_or_else(lacking)?.value(doubtful_marks)
         };
-        named().map(value).collect()
+        numeric.iter().copied().map(value).collect()
     };
     let rows = rows.iter().map(values).collect::<Result<_>>()?;
-    let names: Vec<Name> = named().map(|(_, cell)| Name { text: cell.text.clone(), span: cell.span.clone() }).collect();
+    let names: Vec<Name> = numeric
+        .iter()
+        .chain(&remarks)
+        .map(|(_, cell)| Name { text: cell.text.clone(), span: cell.span.clone() })
+        .collect();
     by_name(&names, |name| name)?;
     Ok(Numbers { names, rows })
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Model, Question, model::on_threads, run::refuse_if_strict, setup::Setup, sweep::Sweep};
+use super::{Model, Question, pool::on_threads, run::refuse_if_strict, setup::Setup, sweep::Sweep};
 use crate::{
     export::{Subject, Target, write_pepa},
     lts::{Budget, explore},

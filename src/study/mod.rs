@@ -3,6 +3,7 @@
 mod export;
 mod model;
 mod passage;
+mod pool;
 mod probe_file;
 mod question;
 mod requirement;

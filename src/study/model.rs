@@ -1,4 +1,4 @@
-//! A model that has been read, and the threads that work on it.
+//! A model that has been read.
 
 use std::{
     fmt,
@@ -6,20 +6,19 @@ use std::{
     sync::Arc,
 };
 
-use super::{Question, run, schedule, sweep::Sweep};
+use super::{
+    Question,
+    pool::{cores, on_threads},
+    run, schedule,
+    sweep::Sweep,
+};
 use crate::{
     expr::Overrides,
     lang::{self, Content, FrontEnd, Language, sharpe::Script},
-    memory,
     report::Report,
     script::Submodel,
-    source::{Diagnostic, Error, Result, Source},
+    source::{Error, Result, Source},
 };
-
-/// Enough for any nesting that is within the limits.
-const STACK_BYTES: usize = 32 << 20;
-/// The address space that a thread takes, with its stack and its allocator.
-const THREAD_BYTES: usize = 100 << 20;
 
 /// A model in any of the languages, read and ready for questions.
 pub struct Model {
@@ -118,18 +117,4 @@ impl fmt::Debug for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Model").field("name", &self.name).field("language", &self.language).finish_non_exhaustive()
     }
-}
-
-/// On a pool of its own, so that neither the caller's threads nor the size of their stacks matter.
-pub(super) fn on_threads<T: Send>(threads: Option<usize>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    let pool =
-        rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or_else(cores)).stack_size(STACK_BYTES).build();
-    let refused =
-        |cause| Diagnostic::new(format!("cannot start threads: {cause}")).help("try fewer `--threads`").no_answer();
-    pool.map_err(refused)?.install(work)
-}
-
-/// As many as there are, and as there is address space for.
-fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from).min(1 + memory::available() / (2 * THREAD_BYTES))
 }

@@ -10,6 +10,8 @@ use crate::{
         simulation::{Effort, Simulator},
         truncation::Truncated,
     },
+    ask::Times,
+    limits,
     lts::Budget,
     numeric::Tolerance,
     report::{Curves, Run, Table, Verdict},
@@ -34,6 +36,7 @@ pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], 
         }
         let setup = Setup::new(model, question, job, columns)?;
         refuse_if_strict(question, &setup.warnings)?;
+        check_room_for_curves(&setup, room)?;
         let attempt = |is_tightened| Attempt { question, setup: &setup, room, is_tightened }.run(blank.clone());
         let mut run = attempt(false).map_err(|error| with_another_method(error, question, &setup))?;
         if run.checks.iter().any(|check| check.verdict == Verdict::Undecided) {
@@ -43,6 +46,24 @@ pub fn run(model: &Model, question: &Question, job: &Job<'_>, columns: &[Name], 
         Ok(run)
     };
     answer().unwrap_or_else(|error| Run { error: Some(error), ..blank })
+}
+
+fn check_room_for_curves(setup: &Setup, room: Room<'_>) -> Result<()> {
+    /// Roughly what a time, and each column at a time, take in a report and in its largest written form.
+    const BYTES_PER_TIME: usize = 192;
+    const BYTES_PER_COLUMN: usize = 192;
+    let passage = setup.passage.iter().flat_map(|passage| &passage.curve).map(|times| (times, 2));
+    let series = setup.series.iter().map(|series| (&series.times, series.watched.columns.len()));
+    let size = |(times, columns): (&Times, usize)| {
+        times.count().min(limits::TIME_POINTS) * (BYTES_PER_TIME + columns * BYTES_PER_COLUMN)
+    };
+    let bytes: usize = passage.chain(series).map(size).sum();
+    if bytes <= room.bytes_to_keep {
+        return Ok(());
+    }
+    let [needed, free] = [bytes, room.bytes_to_keep].map(|bytes| bytes.saturating_mul(room.runs) >> 20);
+    let fault = Diagnostic::new(format!("the curves would take about {needed} MB of memory, and {free} MB is free"));
+    Err(fault.help("ask for fewer times or runs").no_answer())
 }
 
 /// Says which method needs no state space, where that is too large.

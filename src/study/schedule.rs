@@ -16,6 +16,8 @@ use crate::{
 #[derive(Clone, Copy)]
 pub(super) struct Room<'a> {
     pub bytes: usize,
+    /// For its figures, which are kept until all runs are made.
+    pub bytes_to_keep: usize,
     pub team: &'a Team,
     /// How many runs the question makes.
     pub runs: usize,
@@ -24,7 +26,8 @@ pub(super) struct Room<'a> {
 /// Runs share the members of the team, their threads and their memory. One that finds its share too small is tried
 /// again with all of them.
 pub fn run_all(jobs: &[Job<'_>], team: &Team, run: impl Fn(&Job<'_>, Room<'_>) -> Run + Sync) -> Vec<Run> {
-    let whole = Room { bytes: team.memory(), team, runs: jobs.len() };
+    let bytes = team.memory();
+    let whole = Room { bytes, bytes_to_keep: bytes / jobs.len().max(1), team, runs: jobs.len() };
     let together = |job| {
         let own = run(job, whole);
         Run { error: team.share(own.error).into_iter().flatten().next(), ..own }

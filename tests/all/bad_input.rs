@@ -144,3 +144,12 @@ fn running_short_of_memory_is_no_answer_and_no_abort() {
         Desk::with("NODE a; NODE b; TO a RATE 1; TO b RATE 1;").run("ulimit -v 500000; ipc m --steady --threads 1");
     assert!(outcome.status == 3 && outcome.messages.contains("memory"), "{}", outcome.messages);
 }
+
+#[test]
+fn curves_that_would_not_fit_are_refused() {
+    for flags in ["--transient --time-points 1000000", "--source a --target b --rate r=1..20000:1"] {
+        let outcome =
+            Desk::with("P = (a, 1).Q; Q = (b, r).P; r = 1; P").run(&format!("ulimit -v 500000; ipc m {flags}"));
+        assert!(outcome.status == 3 && outcome.messages.contains("fewer times or runs"), "{}", outcome.messages);
+    }
+}

@@ -121,3 +121,38 @@ fn exported_pepa_reads_back_as_the_same_model() {
         assert_eq!(desk.ask("m --steady --export out.pepa")["steady"], desk.ask("out.pepa --steady")["steady"]);
     }
 }
+
+#[test]
+fn an_appended_table_is_saved_as_it_was() {
+    let desk = Desk::with("P = (a, 2).P; P");
+    let forms: [fn(&str) -> Vec<u8>; 3] = [
+        |text| format!("\u{feff}{text}").into_bytes(),
+        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| text.chars().map(|latin| latin as u8).collect(),
+    ];
+    for saved in forms {
+        desk.write("t.csv", saved("nom;P;a\r\ncafé;1;3\r\n"));
+        desk.write("expected", saved("nom;P;a\r\ncafé;1;3\r\nthé;1;2\r\n"));
+        assert_eq!(desk.run("ipc m --steady --column nom=thé --append -o t.csv && cmp t.csv expected").status, 0);
+    }
+    desk.ask("m --steady --column nom=茶 --append -o t.csv");
+    assert_eq!(desk.read("t.csv"), "\u{feff}nom;P;a\r\ncafé;1;3\r\nthé;1;2\r\n茶;1;2\r\n");
+}
+
+#[test]
+fn a_table_may_hold_remarks_but_no_number_with_two_meanings() {
+    let desk = Desk::with("r = 9; q = 9; P = (a, r).P + (b, q).P; P");
+    desk.write("t.csv", "r;note;q\n1.125;base case;5\n");
+    assert_eq!(desk.ask("m --parameters t.csv")["parameters"], serde_json::json!({ "r": 1.125, "q": 5 }));
+    for (table, cause) in [("r;q\n1.000;2,5\n", "decimals or thousands"), ("r;q\nhigh;2\n", "holds no numbers")] {
+        desk.write("t.csv", table);
+        let outcome = desk.run("ipc m --parameters t.csv");
+        assert!(outcome.status == 2 && outcome.messages.contains(cause), "{}", outcome.messages);
+    }
+}
+
+#[test]
+fn a_cap_on_the_size_of_files_leaves_none_behind() {
+    let desk = Desk::with("@<1..3>{ NODE n#[6]; TO n# RATE 1; FROM n# RATE 2; }");
+    assert_eq!(desk.run("mkdir out; (ulimit -f 8; ipc m --export out/q.csv); echo $?; ls -A out").output, "2\n");
+}

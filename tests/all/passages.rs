@@ -109,3 +109,12 @@ fn a_strict_passage_finds_a_deadlock() {
     let outcome = Desk::with("P = (a, 1).Q; Q = (b, 1).P + (d, 3).Stop; P").run("ipc m --strict -s a -t b");
     assert!(outcome.status == 2 && outcome.messages.contains("deadlock"), "{}", outcome.messages);
 }
+
+#[test]
+fn a_tail_after_1e300_ticks_has_its_closed_form() {
+    let model = "A = (go, 1).B; B = (quick, 1e300).C; C = (done, 3).A; A";
+    assert_is(
+        &ask(model, "--source go --target done --times 0.7")["passage"]["points"][0]["cdf"],
+        1.0 - (-2.1_f64).exp(),
+    );
+}

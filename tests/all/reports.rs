@@ -67,3 +67,13 @@ fn what_cannot_be_heeded_is_refused() {
         assert_eq!(desk.run(&format!("ipc {flags}; echo $?; ls out.*")).output, "2\n", "{flags}");
     }
 }
+
+#[test]
+fn no_digit_is_finer_than_the_error() {
+    let desk = Desk::with("A = (go, 1).B; B = (x, 2).C; C = (done, 3).A; A");
+    let text = desk.run("ipc m --passage 'go:start, done:stop' --times 0.5,1,10").output;
+    let shown = text.lines().last().and_then(|line| line.split_whitespace().nth(1)).unwrap();
+    let (truth, unit) = (1.0 - 3.0 * (-20_f64).exp() + 2.0 * (-30_f64).exp(), 0.1_f64.powi(shown.len() as i32 - 2));
+    // The error is at most one unit of the last digit, and rounding adds half of one.
+    assert!(unit < 1e-8 && (shown.parse::<f64>().unwrap() - truth).abs() <= 1.5 * unit, "{text}");
+}

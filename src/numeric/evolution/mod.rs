@@ -100,7 +100,8 @@ impl<'a> Evolution<'a> {
     /// The stiff methods give the distribution too.
     fn find(&mut self, time: f64, is_sharp: &dyn Fn(&Reading) -> bool) -> Result<(Reading, Option<Vec<f64>>)> {
         let (ticks, rows) = (self.rate() * time, self.problem.generator.all_rows());
-        if !ticks.is_finite() {
+        // Squaring takes up to four steps to a tick.
+        if !(4.0 * ticks).is_finite() {
             return Err(self.out_of_reach(time));
         }
         let stiff_cost = match rows <= Squaring::MOST_ROWS {

@@ -82,12 +82,15 @@ impl<'a> Squaring<'a> {
     pub fn at(&mut self, time: f64) -> (Reading, Vec<f64>) {
         let initial = DMatrix::from_row_slice(1, self.hop.nrows(), &self.problem.initial);
         let mut whole = self.short_span(initial, time % self.step);
-        let (mut steps, mut level) = ((time / self.step).floor(), 0);
-        while steps >= 1.0 {
-            if steps % 2.0 == 1.0 {
+        // Of a huge number of steps, only the leading binary digits can be ones.
+        let steps = (time / self.step).floor();
+        let mut level = (steps.log2() as usize).saturating_sub(60);
+        let mut digits = (steps / (level as f64).exp2()) as u64;
+        while digits > 0 {
+            if digits % 2 == 1 {
                 whole = whole.then(self.span(level));
             }
-            (steps, level) = ((steps / 2.0).floor(), level + 1);
+            (digits, level) = (digits / 2, level + 1);
         }
         let now = &whole.moved * &self.channels;
         // Once most of the mass is gone, each squaring doubles the relative error of the rest.
