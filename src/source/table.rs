@@ -35,7 +35,8 @@ impl Cell {
 
 /// Rows of numbers under a row of names.
 pub struct Numbers {
-    /// First those of the values in a row, then those of the columns that hold no number, such as remarks.
+    /// First those of the values in a row, then those of the columns that hold no number, such as remarks. These are
+    /// placed at their first cells.
     pub names: Vec<Name>,
     pub rows: Vec<Vec<f64>>,
 }
@@ -104,18 +105,20 @@ pub fn numbers(source: &Arc<Source>) -> Result<Numbers> {
             return Err(extra.span.error("this row has more values than there are names").help(advice).into());
         }
         let value = |(column, name): (usize, &Cell)| {
-            let lacking =
-                || row[column.min(row.len() - 1)].span.error(format!("this row has no value for `{}`", name.text));
+            let lacking = || nearest(row, column).span.error(format!("this row has no value for `{}`", name.text));
             row.get(column).filter(is_filled).ok_or_else(lacking)?.value(doubtful_marks)
         };
         numeric.iter().copied().map(value).collect()
     };
+    let name = |text: &str, at: &Cell| Name { text: text.to_owned(), span: at.span.clone() };
+    let remarks = remarks.iter().map(|&(column, cell)| name(&cell.text, nearest(&rows[0], column)));
+    let names = Vec::from_iter(numeric.iter().map(|(_, cell)| name(&cell.text, cell)).chain(remarks));
     let rows = rows.iter().map(values).collect::<Result<_>>()?;
-    let names: Vec<Name> = numeric
-        .iter()
-        .chain(&remarks)
-        .map(|(_, cell)| Name { text: cell.text.clone(), span: cell.span.clone() })
-        .collect();
     by_name(&names, |name| name)?;
     Ok(Numbers { names, rows })
+}
+
+/// The cell in this column, or the last of a row that stops short of it.
+fn nearest(row: &[Cell], column: usize) -> &Cell {
+    &row[column.min(row.len() - 1)]
 }

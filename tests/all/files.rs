@@ -144,7 +144,11 @@ fn a_table_may_hold_remarks_but_no_number_with_two_meanings() {
     let desk = Desk::with("r = 9; q = 9; P = (a, r).P + (b, q).P; P");
     desk.write("t.csv", "r;note;q\n1.125;base case;5\n");
     assert_eq!(desk.ask("m --parameters t.csv")["parameters"], serde_json::json!({ "r": 1.125, "q": 5 }));
-    for (table, cause) in [("r;q\n1.000;2,5\n", "decimals or thousands"), ("r;q\nhigh;2\n", "holds no numbers")] {
+    for (table, cause) in [
+        ("r;q\n1.000;2,5\n", "decimals or thousands"),
+        ("r;q\nhigh;2\n", "holds no numbers"),
+        ("r;q\n1;\n", "t.csv:2:"),
+    ] {
         desk.write("t.csv", table);
         let outcome = desk.run("ipc m --parameters t.csv");
         assert!(outcome.status == 2 && outcome.messages.contains(cause), "{}", outcome.messages);
