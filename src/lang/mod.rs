@@ -21,7 +21,7 @@ pub use pepa_text::{PepaText, Piece, pepa_name};
 use crate::{
     ask::Asks,
     expr::{Expr, Overrides},
-    source::{Diagnostic, Name, Result, Source, exact, unknown, whole},
+    source::{Diagnostic, Error, Name, Result, Source, exact, unknown, whole},
     system::TransitionSystem,
 };
 
@@ -57,7 +57,7 @@ pub trait FrontEnd: Send + Sync {
 
 pub struct Settings<'a> {
     pub overrides: &'a Overrides,
-    /// Those of the overrides that a table gave, and that it is no error for the model to leave unused.
+    /// The columns of a table, which the model may leave unused. Those that hold numbers are among the overrides.
     pub optional: &'a [Name],
     /// Whether identical components are counted.
     pub aggregate: bool,
@@ -95,14 +95,24 @@ impl Settings<'_> {
                 None => return Err(fault.note("it is given a value, but the model does not use it").into()),
             }
         }
-        for column in self.optional.iter().filter(|column| !self.overrides.contains_key(&column.text)) {
-            let fault = column.span.error(format!("the column `{column}` holds no numbers"));
+        for (column, fault) in self.columns_without_numbers() {
             if known.iter().any(|name| name.eq_ignore_ascii_case(&column.text)) {
                 return Err(fault.into());
             }
             warnings.push(fault.note("this column is ignored"));
         }
         Ok(warnings)
+    }
+
+    /// If the model fails at a name that the table should have given a value, the fault is the table's.
+    pub fn blame_table(&self, error: Error) -> Error {
+        let is_missed = |column: &Name| error.diagnostic().is_some_and(|fault| fault.points_at(&column.text));
+        self.columns_without_numbers().find(|(column, _)| is_missed(column)).map_or(error, |(_, fault)| fault.into())
+    }
+
+    fn columns_without_numbers(&self) -> impl Iterator<Item = (&Name, Diagnostic)> {
+        let columns = self.optional.iter().filter(|column| !self.overrides.contains_key(&column.text));
+        columns.map(|column| (column, column.span.error(format!("the column `{column}` holds no numbers"))))
     }
 }
 

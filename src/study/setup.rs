@@ -58,7 +58,8 @@ impl Setup {
         if question.submodel.is_some() && model.script.is_none() {
             return Err(Diagnostic::new("`--model` picks a model out of a SHARPE file, and this is none").into());
         }
-        let Lowered { system, warnings, asks, names } = model.front_end.lower(&settings)?;
+        let Lowered { system, warnings, asks, names } =
+            model.front_end.lower(&settings).map_err(|error| settings.blame_table(error))?;
         let mut signature = system.signature().clone();
         names.into_iter().for_each(|(name, value)| _ = signature.names.entry(name).or_insert(value));
         let signature = &signature;

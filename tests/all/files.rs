@@ -156,6 +156,16 @@ fn a_table_may_hold_remarks_but_no_number_with_two_meanings() {
 }
 
 #[test]
+fn a_value_that_only_the_table_could_give_is_missed_there() {
+    let desk = Desk::with("P = (a, r).P + (b, q).P; P");
+    for table in ["note,r,q\nfirst,,1\n", "note,r,q\nfirst,n/a,1\n"] {
+        desk.write("t.csv", table);
+        let messages = desk.run("ipc m --parameters t.csv").messages;
+        assert!(messages.contains("`r` holds no numbers") && messages.contains("t.csv:2:7"), "{messages}");
+    }
+}
+
+#[test]
 fn a_cap_on_the_size_of_files_leaves_none_behind() {
     let desk = Desk::with("@<1..3>{ NODE n#[6]; TO n# RATE 1; FROM n# RATE 2; }");
     assert_eq!(desk.run("mkdir out; (ulimit -f 8; ipc m --export out/q.csv); echo $?; ls -A out").output, "2\n");

@@ -137,6 +137,10 @@ impl Diagnostic {
         }
     }
 
+    pub(crate) fn points_at(&self, text: &str) -> bool {
+        self.0.span.as_ref().is_some_and(|span| span.text() == text)
+    }
+
     pub(crate) fn because(mut self, cause: Cause) -> Self {
         self.0.cause = Some(cause);
         self
