@@ -153,3 +153,10 @@ fn curves_that_would_not_fit_are_refused() {
         assert!(outcome.status == 3 && outcome.messages.contains("fewer times or runs"), "{}", outcome.messages);
     }
 }
+
+#[test]
+fn more_steps_than_a_double_can_count_are_out_of_reach() {
+    let outcome = Desk::with("A = (go, 1).B; B = (quick, 1e308).C; C = (done, 3).A; A")
+        .run("ipc m --source go --target done --cdf --times 1");
+    assert!(outcome.status == 3 && outcome.messages.contains("no method reaches"), "{}", outcome.messages);
+}
